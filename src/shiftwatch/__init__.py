@@ -1,0 +1,1 @@
+"""Distribution-free change detection for keyed streams."""

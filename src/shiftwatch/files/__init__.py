@@ -1,0 +1,1 @@
+"""Reading events from CSV, TSV and JSON Lines files as people really save them."""

@@ -1,0 +1,1 @@
+"""The Kafka side: the consume loop, partitions, restore, transactions, topics and HTTP."""
