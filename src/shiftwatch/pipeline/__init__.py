@@ -1,1 +1,1 @@
-"""The one path from decoded events to alarms, shared by the worker and by file scans."""
+"""From a batch of records to alarms: the one path that `run`, `scan` and `demo` share."""

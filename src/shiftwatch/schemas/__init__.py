@@ -1,1 +1,1 @@
-"""What crosses the wire: events, alarms, dead letters and checkpoints, with their codecs."""
+"""What crosses the wire: input records, alarms, dead letters and checkpoints."""
