@@ -1,0 +1,126 @@
+"""How kernels are compiled and cached, and the two machine-level operations they need."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Record: TypeAlias = Any
+"""One element of a structured array; compiled code reaches its fields as attributes."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    return _cached(function, _nrt=True)
+
+
+def hot_kernel(function: _Function) -> _Function:
+    """Like `kernel`, with no reference counting: faster, but it cannot allocate or return an array."""
+    return _cached(function, _nrt=False)
+
+
+def step(function: _Function) -> _Function:
+    """Compile a small helper into each kernel that calls it."""
+    return _compile(function, forceinline=True, fastmath=False)
+
+
+def summing_step(function: _Function) -> _Function:
+    """Like `step`, free to reorder a sum so that it vectorises. NaN and infinity keep their meaning."""
+    return _compile(function, forceinline=True, fastmath={"reassoc", "contract"})
+
+
+def rare_step(function: _Function) -> _Function:
+    """Compile a helper that runs seldom, and so stays out of its caller's loop."""
+    return _compile(function, fastmath=False)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    return cast(_Function, numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+
+
+def _cached(function: _Function, **options: Any) -> _Function:
+    directory = _cache_directory()
+    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+    try:
+        return _compile(function, cache=directory is not None, nogil=True, **options)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+@cache
+def _cache_directory() -> Path | None:
+    """A writable directory for this exact version of the kernels, or None if there is none.
+
+    numba notices a change to a kernel's own file but not to the helpers it calls, so the directory is
+    named by a digest of them all. It also refuses a read-only cache, such as one built into an image,
+    so that one is copied.
+    """
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    directory = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "shiftwatch")) / _source_digest()
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError:
+        return _temporary_copy(directory)
+    return directory
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
+    compiled = b"".join(source for source in sources if b"compiled import" in source)
+    return "kernels-" + hashlib.sha256(compiled).hexdigest()[:16]
+
+
+def _temporary_copy(directory: Path) -> Path | None:
+    try:
+        copy = Path(tempfile.mkdtemp(prefix="shiftwatch-"))
+        atexit.register(shutil.rmtree, copy, ignore_errors=True)
+        for file in directory.glob("*/*.nb?"):
+            (copy / file.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(file, copy / file.parent.name / file.name)
+    except OSError:
+        return None
+    return copy
+
+
+def _prefetch(_typing: Any, address: Any) -> Any:
+    """Ask the processor to start loading the cache line at an address. It never faults."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        word, pointer = ir.IntType(32), builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        for_reading, keep_close, as_data = word(0), word(3), word(1)
+        builder.call(function, [pointer, for_reading, keep_close, as_data])
+
+    return numba.void(address), generate
+
+
+def _pointer(_typing: Any, address: Any) -> Any:
+    """An address as a pointer, for `numba.carray`: a view of memory that costs nothing to make."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return numba.types.voidptr(address), generate
+
+
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
+pointer: Callable[[int], Any] = intrinsic(_pointer)
