@@ -1,5 +1,67 @@
+PYTHON ?= python3
 PORT ?= 9092
+# The tests mostly wait on the broker, so more processes than cores pay off.
+JOBS ?= 4
 
-.PHONY: broker
-broker:
-	.venv/bin/python -m tests.support.broker $(PORT)
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --fork-strategy fewest \
+	--no-annotate --custom-compile-command "make lock"
+
+.PHONY: help demo install test lint broker bench image check-deploy check-package lock
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
+
+demo: .venv/.runtime ## Watch the worker find changes in generated streams; needs only Python
+	@$(BIN)/shiftwatch demo
+
+install: .venv/.dev ## Create .venv with Shiftwatch, its extras and the development tools
+
+test: .venv/.dev ## Run every test, on a real broker; ARGS go to pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+
+lint: .venv/.dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+broker: .venv/.dev ## Run Apache Kafka on 127.0.0.1:PORT (9092) until Ctrl-C; needs Java and Maven
+	@exec $(BIN)/python -m tests.support.broker $(PORT)
+
+bench: .venv/.dev ## Measure Shiftwatch beside its peers; ARGS go to `python -m benchmarks`
+	$(BIN)/python -m benchmarks $(ARGS)
+
+image: .venv/.dev ## Build the image without Docker and test it on a real broker; needs root, buildah, debootstrap
+	deploy/image/build.sh
+	$(BIN)/pytest tests/deploy/check_image.py --verbose --durations 0
+
+check-deploy: .venv/.deploy ## Validate everything in deploy/; needs promtool
+	PATH="$(CURDIR)/$(BIN):$$PATH" deploy/check.sh
+
+check-package: .venv/.dev ## Run every command from a wheel installed outside the checkout; ARGS go to pytest
+	$(BIN)/pytest tests/package/check_installed.py $(ARGS)
+
+lock: ## Pin the dependencies of pyproject.toml in requirements/; needs uv; ARGS=--upgrade moves the pins
+	$(LOCK) $(ARGS) pyproject.toml --all-extras --group dev --output-file requirements/dev.txt
+	$(LOCK) $(ARGS) pyproject.toml --constraints requirements/dev.txt --output-file requirements/runtime.txt
+	$(LOCK) $(ARGS) --group deploy --constraints requirements/dev.txt --output-file requirements/deploy.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Shiftwatch needs Python 3.11 or later, \
+	and $(PYTHON) is " + sys.version.split()[0] + ". Name another: make $(MAKECMDGOALS) PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: requirements/runtime.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing Shiftwatch into .venv (only the first time)"
+	@$(PIP) --requirement $< --editable .
+	@touch $@
+
+.venv/.dev: requirements/dev.txt .venv/.runtime
+	$(PIP) --requirement $<
+	@touch $@
+
+.venv/.deploy: requirements/deploy.txt .venv/.dev
+	$(PIP) --requirement $<
+	@touch $@
