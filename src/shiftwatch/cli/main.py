@@ -1,0 +1,35 @@
+"""The `shiftwatch` command. Its modules import the heavy parts only when their command runs."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from shiftwatch.errors import ShiftwatchError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"shiftwatch {version('shiftwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def shiftwatch(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Watch keyed Kafka streams for changes in distribution, within a false-alarm budget."""
+
+
+def main() -> None:
+    """Run a command. A failure that the user can mend is printed without a traceback, with exit status 1."""
+    try:
+        app(prog_name="shiftwatch")
+    except ShiftwatchError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,150 @@
+"""All settings, read from a TOML file and the environment. The environment wins."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
+
+from shiftwatch.detector.settings import DetectorSettings
+from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, KeySettings, Monitor
+from shiftwatch.schemas.input_settings import InputSettings
+from shiftwatch.settings_errors import SettingsError, closest_setting, explain, variable_name
+from shiftwatch.worker.settings import HttpSettings, KafkaSettings, LogSettings, Name, Section, StateSettings
+
+PREFIX = "shiftwatch_"
+# Variables with our prefix that are not settings. Kubernetes makes the last two kinds for each Service.
+_NOT_SETTINGS = re.compile(r"config|test_.*|(.*_)?service_(host|port.*)|(.*_)?port_\d+_(tcp|udp|sctp).*")
+_PROPERTY_TABLES = (["kafka", "client"], ["kafka", "client_files"])
+
+
+class MonitorOverrides(Section):
+    """What one named monitor does differently."""
+
+    input: dict[str, Any] = Field(default={}, description="Overrides of [input].", repr=False)
+    detector: dict[str, Any] = Field(default={}, description="Overrides of [detector].")
+
+
+class Settings(BaseSettings):
+    """Every section of the settings file. Use `load_settings` to read one."""
+
+    model_config = SettingsConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    kafka: KafkaSettings = Field(default_factory=KafkaSettings, description="The cluster and its topics.")
+    state: StateSettings = Field(default_factory=StateSettings, description="Checkpoints.")
+    keys: KeySettings = Field(default_factory=KeySettings, description="What bounds the number of keys.")
+    http: HttpSettings = Field(default_factory=HttpSettings, description="Probes and metrics.")
+    log: LogSettings = Field(default_factory=LogSettings, description="The worker's log.")
+    input: InputSettings = Field(default_factory=InputSettings, description="How records are read.")
+    detector: DetectorSettings = Field(
+        default=DetectorSettings.model_validate({}), description="The statistics."
+    )
+    monitors: dict[Name, MonitorOverrides] = Field(
+        default={}, description="Named monitors, each overriding [input] and [detector]."
+    )
+
+    @classmethod
+    def settings_customise_sources(
+        cls, settings_cls: type[BaseSettings], init_settings: PydanticBaseSettingsSource, *_: Any, **__: Any
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        """Take arguments only: `load_settings` layers the file and the environment itself."""
+        return (init_settings,)
+
+    def resolved_monitors(self) -> list[Monitor]:
+        """Return each monitor with its overrides applied; with none named, the one called "default"."""
+        if not self.monitors:
+            return [Monitor(DEFAULT_MONITOR, self.input, self.detector)]
+        return [self._resolve(name, overrides) for name, overrides in self.monitors.items()]
+
+    def _resolve(self, name: str, overrides: MonitorOverrides) -> Monitor:
+        with _explained(InputSettings, "monitors", name, "input"):
+            reading = self.input.overridden(overrides.input)
+        with _explained(DetectorSettings, "monitors", name, "detector"):
+            return Monitor(name, reading, self.detector.overridden(overrides.detector))
+
+
+def load_settings(path: Path | None = None) -> Settings:
+    """Read the file, if any, and the environment. Raises SettingsError naming each wrong setting."""
+    environment = _Environment(Settings, env_prefix=PREFIX)
+    values = _merged(_read_file(path) if path else {}, environment())
+    for name in values:
+        if name.startswith("_"):  # BaseSettings would take it for an option of its own.
+            raise SettingsError(f"Invalid setting {name}: no such setting.")
+    with _explained(Settings):
+        settings = Settings(**values)
+    settings.resolved_monitors()
+    return settings
+
+
+@contextmanager
+def _explained(model: type[BaseModel], *section: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        raise SettingsError(explain(error, model, section)) from None
+    except ValueError as error:
+        raise SettingsError(f"Invalid setting {'.'.join(section)}: {error}") from None
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"Cannot read the settings file {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"The settings file {path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"The settings file {path} is not valid TOML: {error}.") from None
+
+
+def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay one tree of settings over another. A budget of either kind replaces the one beneath."""
+    budgets = {"arl", "pfa"}
+    replaced = budgets if budgets & overrides.keys() else set()
+    merged = {name: value for name, value in base.items() if name not in replaced}
+    for name, value in overrides.items():
+        beneath = merged.get(name)
+        both_tables = isinstance(beneath, Mapping) and isinstance(value, Mapping)
+        merged[name] = _merged(merged[name], value) if both_tables else value
+    return merged
+
+
+class _Environment(EnvSettingsSource):
+    """Reads SHIFTWATCH_SECTION__NAME variables, keeping unknown ones so that they get reported."""
+
+    def __call__(self) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for variable, text in sorted(self.env_vars.items()):
+            name = variable.removeprefix(PREFIX)
+            if name == variable or not text:
+                continue
+            if "__" in name or name in Settings.model_fields:
+                values = _merged(values, _nested(name.split("__"), text))
+            elif not (_NOT_SETTINGS.fullmatch(name) or re.match("(tcp|udp|sctp)://", text)):
+                _refuse_near_miss(name)
+        return values
+
+
+def _nested(path: list[str], text: str) -> dict[str, Any]:
+    value: Any = text
+    if path[:2] in _PROPERTY_TABLES and len(path) > 2:
+        path = [*path[:2], ".".join(path[2:]).replace("_", ".")]
+    elif text.lstrip().startswith(("[", "{")):
+        with suppress(ValueError):
+            value = json.loads(text)
+    for name in reversed(path[1:]):
+        value = {name: value}
+    return {path[0]: value}
+
+
+def _refuse_near_miss(name: str) -> None:
+    """Refuse a variable that looks like a setting with its section or double underscore left out."""
+    if meant := closest_setting(name, Settings):
+        raise SettingsError(
+            f"{variable_name([name])} is not a setting. Did you mean {variable_name(meant.split('.'))}?"
+        )

@@ -1,0 +1,185 @@
+"""Makes Kafka clients. All of them get the user's TLS and SASL properties, and explain their failures."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from shiftwatch.errors import ShiftwatchError
+from shiftwatch.worker.settings import KafkaSettings
+
+Client = TypeVar("Client")
+
+CONNECT_SECONDS = 10
+_SECRET_PROPERTY = re.compile(r"password|secret|passphrase|\.pem$|jaas|oauthbearer\.config")
+_PERMISSION_ERRORS = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+}
+_COMMON_DEFAULTS = {"client.id": "shiftwatch", "reconnect.backoff.max.ms": 2000, "socket.nagle.disable": True}
+_PRODUCER_DEFAULTS = {
+    "enable.idempotence": True,
+    "partitioner": "murmur2_random",  # As Java's, so that our topics can be joined with theirs.
+}
+_READER_DEFAULTS = {
+    "fetch.queue.backoff.ms": 5,  # The default second would idle a fast reader.
+    "fetch.wait.max.ms": 100,  # A newly assigned partition waits this long for the fetch in flight.
+    "queued.min.messages": 200_000,
+}
+_READER_RULES = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "enable.partition.eof": True,
+    "isolation.level": "read_committed",
+    "auto.offset.reset": "error",
+}
+
+
+class ClusterError(ShiftwatchError):
+    """The cluster is out of reach, or refuses a request."""
+
+
+def is_denied(error: KafkaError) -> bool:
+    """Say whether an error is a missing permission."""
+    return error.code() in _PERMISSION_ERRORS
+
+
+class Clients:
+    """The source of every client of one cluster. Raises ShiftwatchError for a bad property or secret file."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.settings = settings
+        self.properties = {name: value.get_secret_value() for name, value in settings.client.items()}
+        self.properties |= _read_secrets(settings)
+        self._secrets = [
+            value
+            for name, value in self.properties.items()
+            if value and (name in settings.client_files or _SECRET_PROPERTY.search(name))
+        ]
+        self._trouble: KafkaError | None = None
+        self._logger = logging.Logger("librdkafka")
+        self._logger.addHandler(_ClientLog(self.redact))
+
+    def connect(self) -> AdminClient:
+        """Return an admin client that has reached the cluster. Blocks up to 10 s; raises ClusterError."""
+        admin = self._make(AdminClient, {}, {"allow.auto.create.topics": False})
+        deadline = time.monotonic() + min(CONNECT_SECONDS, self.settings.timeout)
+        while True:
+            try:
+                admin.list_topics(timeout=1)
+            except KafkaException:
+                admin.poll(0)
+                if self._is_rejected() or time.monotonic() > deadline:
+                    raise self.unreachable() from None
+            else:
+                self._trouble = None
+                return admin
+
+    def producer(self, rules: Mapping[str, Any] | None = None) -> Producer:
+        """Return an idempotent producer. `rules` are properties that the user's cannot override."""
+        return self._make(Producer, _PRODUCER_DEFAULTS | {"retry.backoff.ms": 10}, rules or {})
+
+    def reader(self, rules: Mapping[str, Any] | None = None) -> Consumer:
+        """Return a consumer of committed records that is assigned by hand and joins no group."""
+        group = {"group.id": self.settings.group_id}
+        return self._make(Consumer, _READER_DEFAULTS, _READER_RULES | group | dict(rules or {}))
+
+    def member(self) -> Consumer:
+        """Return a consumer for membership of the group, rebalancing cooperatively under either protocol."""
+        defaults: dict[str, Any] = {"group.protocol": "classic"}
+        if self.properties.get("group.protocol", "classic") == "classic":
+            session = self.milliseconds("session.timeout.ms", 15_000)
+            defaults |= {
+                "partition.assignment.strategy": "cooperative-sticky",
+                "session.timeout.ms": session,
+                "heartbeat.interval.ms": min(1000, session // 3),
+            }
+        rules = _READER_RULES | {"group.id": self.settings.group_id, "enable.partition.eof": False}
+        return self._make(Consumer, defaults | {"topic.metadata.refresh.interval.ms": 30_000}, rules)
+
+    def milliseconds(self, name: str, default: int) -> int:
+        """Return the user's value of a property that is a duration."""
+        try:
+            return int(self.properties.get(name, default))
+        except ValueError:
+            raise ShiftwatchError(f"kafka.client: {name} must be a whole number of milliseconds.") from None
+
+    def unreachable(self) -> ClusterError:
+        """Explain why the cluster does not answer, from the most telling error that any client met."""
+        servers = self.settings.bootstrap_servers
+        code = self._trouble.code() if self._trouble else None
+        cause = self.redact(self._trouble.str()) if self._trouble else "no answer"
+        if code == KafkaError._AUTHENTICATION:
+            return ClusterError(
+                f"Kafka at {servers} refused the login ({cause}). "
+                "Check sasl.mechanism, sasl.username and sasl.password under [kafka.client]."
+            )
+        if code == KafkaError._SSL:
+            return ClusterError(
+                f"TLS with Kafka at {servers} failed ({cause}). "
+                "Check security.protocol and ssl.ca.location under [kafka.client]."
+            )
+        return ClusterError(
+            f"Cannot reach Kafka at {servers} ({cause}). Check that it is running, kafka.bootstrap_servers, "
+            "and security.protocol under [kafka.client] if it needs TLS or SASL."
+        )
+
+    def redact(self, text: str) -> str:
+        """Return a client's message without any secret that it quotes."""
+        for secret in self._secrets:
+            text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+        return text
+
+    def _is_rejected(self) -> bool:
+        return bool(self._trouble and self._trouble.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL))
+
+    def _note_error(self, error: KafkaError) -> None:
+        telling = error.code() != KafkaError._ALL_BROKERS_DOWN and not self._is_rejected()
+        if telling or self._trouble is None:
+            self._trouble = error
+
+    def _make(
+        self, kind: Callable[[dict[str, Any]], Client], defaults: Mapping[str, Any], rules: Mapping[str, Any]
+    ) -> Client:
+        ours = {
+            "bootstrap.servers": self.settings.bootstrap_servers,
+            "error_cb": self._note_error,
+            "logger": self._logger,
+        }
+        try:
+            return kind({**_COMMON_DEFAULTS, **defaults, **self.properties, **rules, **ours})
+        except KafkaException as error:
+            raise ShiftwatchError(
+                f"Invalid setting kafka.client: {self.redact(error.args[0].str())}"
+            ) from None
+
+
+class _ClientLog(logging.Handler):
+    """Passes librdkafka's lines on at debug level: it repeats itself, and we report what matters once."""
+
+    def __init__(self, redact: Callable[[str], str]) -> None:
+        super().__init__()
+        self._redact = redact
+
+    def emit(self, record: logging.LogRecord) -> None:
+        logging.getLogger("librdkafka").debug("%s", self._redact(record.getMessage()))
+
+
+def _read_secrets(settings: KafkaSettings) -> dict[str, str]:
+    secrets = {}
+    for name, path in settings.client_files.items():
+        try:
+            secrets[name] = path.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        except (OSError, UnicodeDecodeError) as error:
+            # The path is left out: a secret put here by mistake would be printed.
+            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+            raise ShiftwatchError(
+                f"Cannot read the file for {name} in kafka.client_files: {cause}."
+            ) from None
+    return secrets
