@@ -1,0 +1,149 @@
+"""A file as Kafka records. `send` produces them and `scan` decodes them, so the two cannot disagree."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from shiftwatch.files.layout import TIME, find_layout
+from shiftwatch.files.options import FileError, FileOptions
+from shiftwatch.files.paths import put
+from shiftwatch.files.reader import CleanRows, RowReader
+from shiftwatch.files.report import Report, plain, shortened
+from shiftwatch.files.text import TextFile, open_text
+from shiftwatch.files.times import UNIX_EPOCH
+from shiftwatch.pipeline.monitor import Monitor
+from shiftwatch.schemas.dead_letters import Reason, Refusal
+from shiftwatch.schemas.input_settings import WHOLE_RECORD
+from shiftwatch.schemas.keys import key_bytes
+
+NO_TIMESTAMP = -1
+
+_MILLISECOND = timedelta(milliseconds=1)
+_REASONS = {
+    Reason.INVALID_VALUE: "a value that the score cannot take",
+    Reason.NON_FINITE: "a value that is not finite",
+    Reason.TOO_LARGE: "a key or record over the size limit",
+    Reason.KEY_LIMIT: "a new key beyond keys.limit",
+}
+
+
+@dataclass
+class Records:
+    """A batch of records, and the line that each came from.
+
+    A record's timestamp is its event's time only if its value has no room for that, since brokers delete
+    records with old timestamps. Otherwise it is `None`, for "now", or NO_TIMESTAMP if the row has no time.
+    """
+
+    lines: list[int]
+    keys: list[bytes]
+    values: list[bytes]
+    timestamps: list[int | None]
+
+
+class RecordFile:
+    """An open file. Iterating yields its `Records`; it blocks on a pipe and raises `FileError`."""
+
+    def __init__(
+        self, text: TextFile, options: FileOptions, monitors: Sequence[Monitor], report: Report
+    ) -> None:
+        self.text = text
+        self.report = report
+        self._settings = settings = monitors[0].input
+        self.layout = find_layout(text, options, monitors, report)
+        self._rows = RowReader(text, self.layout, options, report)
+        first = self.layout.values[0]
+        self._bare = settings.format == "text" or (first.path == WHOLE_RECORD != first.column)
+        self._time_path = None if self._bare or settings.time == "" else settings.time or TIME
+        if self._time_path in (value.path for value in self.layout.values):
+            self._time_path = None
+        self._encode = _ENCODERS.get(settings.format, _ENCODERS["json"])
+
+    @property
+    def stamps_event_times(self) -> bool:
+        """Whether the file's times travel as record timestamps."""
+        return self.layout.time is not None and self._time_path is None
+
+    def __iter__(self) -> Iterator[Records]:
+        for rows in self._rows:
+            if rows.lines:
+                keys = {key: key_bytes(key) for key in set(rows.keys)}
+                values = self._encoded(rows.values[0] if self._bare else self._documents(rows))
+                yield Records(rows.lines, list(map(keys.__getitem__, rows.keys)), values, self._stamps(rows))
+
+    def refuse(self, records: Records, refusals: list[Refusal]) -> None:
+        """Report the records that the pipeline refused as skipped rows."""
+        for position, reason, detail in refusals:
+            explained = _REASONS.get(reason, reason.replace("_", " "))
+            self.report.skip(explained, records.lines[position], shortened(detail, 160).rstrip("."))
+
+    def _documents(self, rows: CleanRows) -> list[Any]:
+        fields = {value.path: cells for value, cells in zip(self.layout.values, rows.values, strict=True)}
+        if self._settings.key:
+            fields[self._settings.key] = rows.keys
+        if self._time_path:
+            fields[self._time_path] = msgspec.to_builtins(rows.times)
+        documents = fields.pop(WHOLE_RECORD, None) or [
+            record if type(record) is dict else {} for record in rows.documents or rows.lines
+        ]
+        for path, cells in fields.items():
+            _fill(documents, path, cells)
+        return documents
+
+    def _encoded(self, values: list[Any]) -> list[bytes]:
+        try:
+            return list(map(self._encode, values))
+        except (ValueError, OverflowError, RecursionError):
+            return list(map(self._encoded_or_empty, values))
+
+    def _encoded_or_empty(self, value: Any) -> bytes:
+        try:
+            return self._encode(value)
+        except (ValueError, OverflowError, RecursionError):
+            return b""  # which the decoder refuses
+
+    def _stamps(self, rows: CleanRows) -> list[int | None]:
+        if not self.stamps_event_times:
+            return [None if time else NO_TIMESTAMP for time in rows.times]
+        stamps = ((time - UNIX_EPOCH) // _MILLISECOND if time else 0 for time in rows.times)
+        # The client reads a timestamp of 0 as "now", and Kafka has none before that.
+        return [stamp if stamp > 0 else NO_TIMESTAMP for stamp in stamps]
+
+
+@contextmanager
+def open_records(path: Path, options: FileOptions, monitors: Sequence[Monitor]) -> Iterator[RecordFile]:
+    """Open a file, or standard input for `-`. Raises `FileError`, with the file's name in front."""
+    report = Report()
+    try:
+        with open_text(path, options.encoding, report) as text:
+            yield RecordFile(text, options, monitors, report)
+    except FileError as error:
+        raise FileError(f"{'standard input' if str(path) == '-' else plain(str(path))}: {error}") from error
+
+
+def _fill(documents: list[Any], path: str, cells: list[Any]) -> None:
+    """Set one field of every document. A field that was there but could not be read becomes null."""
+    nested = "." in path
+    for document, cell in zip(documents, cells, strict=True):
+        if type(document) is not dict:
+            continue
+        if nested:
+            put(document, path, cell)
+        elif cell is not None or path in document:
+            document[path] = cell
+
+
+def _as_text(value: Any) -> bytes:
+    return value.encode() if type(value) is str else msgspec.json.encode(value)
+
+
+_ENCODERS: dict[str, Callable[[Any], bytes]] = {
+    "json": msgspec.json.Encoder().encode,
+    "msgpack": msgspec.msgpack.Encoder().encode,
+    "text": _as_text,
+}
