@@ -34,5 +34,5 @@ class KeySettings(BaseModel):
         default=None,
         ge=0.1,
         le=1e10,
-        description="Forget a key after this long without a record, going by record timestamps. Unset: never.",
+        description="Forget a key after this long without a record, by record timestamps. Unset: never.",
     )

@@ -1,15 +1,16 @@
-"""Many byte strings in two arrays, which is how compiled code sees them."""
+"""Moving lists into arrays, which is how compiled code sees them, with no Python loop."""
 
 import struct
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
 class Packed(NamedTuple):
-    """String `i` is `data[bounds[i] : bounds[i + 1]]`."""
+    """Many byte strings. String `i` is `data[bounds[i] : bounds[i + 1]]`."""
 
     data: NDArray[np.uint8]
     bounds: NDArray[np.int64]
@@ -18,28 +19,50 @@ class Packed(NamedTuple):
         return self.data[self.bounds[position] : self.bounds[position + 1]].tobytes()
 
     def items(self) -> list[bytes]:
-        data, bounds = self.data.tobytes(), self.bounds.tolist()
-        return [data[start:end] for start, end in zip(bounds, bounds[1:], strict=False)]
+        data = self.data.tobytes()
+        return [data[start:end] for start, end in pairwise(self.bounds.tolist())]
 
     def lengths(self) -> NDArray[np.int64]:
         return self.bounds[1:] - self.bounds[:-1]
 
 
 def pack(strings: Sequence[bytes]) -> Packed:
-    """Pack the strings. Raises TypeError if one is not bytes."""
-    data = np.frombuffer(b"".join(strings), np.uint8)
+    return Packed(np.frombuffer(b"".join(strings), np.uint8), _bounds(strings))
+
+
+def pack_optional(strings: Sequence[bytes | None]) -> tuple[Packed, list[int]]:
+    """Pack None as an empty string. Also return where it stood."""
+    try:
+        return pack(strings), []  # type: ignore[arg-type]
+    except TypeError:
+        packed = pack([string or b"" for string in strings])
+        empty = np.flatnonzero(packed.lengths() == 0).tolist()
+        return packed, [position for position in empty if strings[position] is None]
+
+
+def pack_ascii(texts: Sequence[str]) -> Packed:
+    """Pack text, with a question mark for each character outside ASCII."""
+    return Packed(np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8), _bounds(texts))
+
+
+def _bounds(strings: Sequence[bytes] | Sequence[str]) -> NDArray[np.int64]:
     bounds = np.zeros(len(strings) + 1, np.int64)
     try:
-        lengths = np.frombuffer(bytes(map(len, strings)), np.uint8)  # The quickest way, for short strings.
+        bounds[1:] = np.frombuffer(bytes(map(len, strings)), np.uint8)  # The quickest way, if all are short.
     except ValueError:
-        np.cumsum(integers(list(map(len, strings))), out=bounds[1:])
-    else:
-        np.cumsum(lengths, out=bounds[1:])
-    return Packed(data, bounds)
+        bounds[1:] = integers(list(map(len, strings)))
+    return np.cumsum(bounds, out=bounds)
 
 
 def integers(values: Sequence[int]) -> NDArray[np.int64]:
-    """Convert a list faster than `np.array` does. Raises struct.error unless every item fits an int64."""
-    array = np.empty(len(values), np.int64)
-    struct.Struct(f"{len(values)}q").pack_into(array.data, 0, *values)
-    return array
+    """Convert a list, several times faster than `np.array` does."""
+    return np.frombuffer(bytearray(struct.Struct(f"{len(values)}q").pack(*values)), np.int64)
+
+
+def floats(values: Sequence[Any]) -> NDArray[np.float64]:
+    """Convert a list of numbers and booleans. Raises struct.error for anything else, even None."""
+    return np.frombuffer(bytearray(struct.Struct(f"{len(values)}d").pack(*values)), np.float64)
+
+
+def mask(flags: Iterable[bool]) -> NDArray[np.bool_]:
+    return np.frombuffer(bytearray(flags), np.bool_)

@@ -23,7 +23,9 @@ class RegistrySettings(BaseModel):
     username: str | None = Field(default=None, description="User name or API key, for basic authentication.")
     password: SecretStr | None = Field(default=None, description="Password or API secret.")
     password_file: Path | None = Field(default=None, description="A file that holds the password instead.")
-    ca_file: Path | None = Field(default=None, description="PEM certificates to trust instead of the system's.")
+    ca_file: Path | None = Field(
+        default=None, description="PEM certificates to trust instead of the system's."
+    )
 
     @field_validator("url")
     @classmethod
@@ -55,7 +57,7 @@ class InputSettings(BaseModel):
     value: str = Field(
         default="value",
         min_length=1,
-        description="Dotted path of the field to watch, or `.` for the whole record. A bare value needs none.",
+        description="Dotted path of the field to watch, or `.` for the whole record. Bare values need none.",
     )
     key: str | None = Field(
         default=None, min_length=1, description="Dotted path of a field to use instead of the record's key."

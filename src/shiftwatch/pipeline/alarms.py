@@ -1,0 +1,53 @@
+"""From a detector's change to the alarm that is published."""
+
+import hashlib
+import math
+import sys
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.detector.change import Change
+from shiftwatch.pipeline.monitor import Monitor
+from shiftwatch.schemas.alarms import Alarm, Guarantee
+from shiftwatch.schemas.keys import key_text
+from shiftwatch.schemas.wire import Source, iso_time
+
+
+def make_alarm(
+    monitor: Monitor, key: bytes, change: Change, row: NDArray[np.float64], source: Source | None
+) -> Alarm:
+    """Describe a change, given the prepared observation that raised it."""
+    kind, budget = monitor.detector.guarantee
+    return Alarm(
+        id=_identity(monitor.name, key, change, row),
+        monitor=monitor.name,
+        key=key_text(key),
+        kind=change.kind,
+        before=_finite(change.before),
+        after=_finite(change.after),
+        category=change.category,
+        time=None if change.time is None else iso_time(change.time),
+        change_time=None if change.change_time is None else iso_time(change.change_time),
+        event_index=change.event_index,
+        change_index=change.change_index,
+        epoch=change.epoch,
+        stopping_time=change.stopping_time,
+        statistic=min(float(change.statistic), sys.float_info.max),  # JSON has no infinity.
+        threshold=float(change.threshold),
+        guarantee=Guarantee(kind, float(budget)),
+        source=source,
+    )
+
+
+def _identity(monitor: str, key: bytes, change: Change, row: NDArray[np.float64]) -> str:
+    """A digest of what a file and a topic have in common, which excludes offsets and timestamps.
+
+    A forgotten key counts from 1 again; the observation tells its new alarms from its old ones.
+    """
+    parts = [key.hex(), change.epoch, change.event_index, change.change_index, f"{row[0] + 0.0:.9g}", monitor]
+    return hashlib.blake2b(" ".join(map(str, parts)).encode(), digest_size=16).hexdigest()
+
+
+def _finite(level: float | None) -> float | None:
+    return float(level) if level is not None and math.isfinite(level) else None

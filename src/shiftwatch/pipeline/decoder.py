@@ -1,0 +1,173 @@
+"""From a batch of raw records to the observations of every monitor."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.detector.bank import Bank
+from shiftwatch.detector.change import NO_TIME
+from shiftwatch.pipeline import cells
+from shiftwatch.pipeline.events import FORGET, IGNORE, OBSERVE, Events, Observations
+from shiftwatch.pipeline.monitor import Monitor
+from shiftwatch.pipeline.packed import Packed, integers, pack, pack_optional
+from shiftwatch.pipeline.reader import RecordReader
+from shiftwatch.pipeline.times import read_times
+from shiftwatch.schemas.dead_letters import Reason, Refusal
+from shiftwatch.schemas.fields import Fields, shown
+from shiftwatch.schemas.foreign import likely_format
+from shiftwatch.schemas.input_settings import MAX_KEY_BYTES
+from shiftwatch.schemas.times import LATEST
+
+_USUAL_TIME_FIELD = "time"
+# An unasked-for `time` before March 1973 is more likely a duration or a step number than a date.
+_FIRST_LIKELY_NUMERIC_TIME = 10**11
+
+_EXPECTED = {"number": "a number", "category": "a label", "vector": "an array of numbers"}
+
+
+class _Batch:
+    """A batch being decoded. A record keeps the first reason it is refused for."""
+
+    def __init__(self, values: Sequence[bytes | None], reader: RecordReader) -> None:
+        self.values = values
+        self.columns, self.nulls, refusals = reader.read(values)
+        self.refusals = {refusal.position: refusal for refusal in refusals}
+        self.readable = np.ones(len(values), np.bool_)
+        self.readable[[*self.nulls, *self.refusals]] = False
+
+    def refuse(self, position: int, reason: Reason, detail: str) -> None:
+        self.refusals.setdefault(position, Refusal(position, reason, detail))
+        self.readable[position] = False
+
+    def among(self, flags: NDArray[np.bool_]) -> list[int]:
+        """Return the flagged records that are neither null nor refused yet."""
+        return list(np.flatnonzero(flags & self.readable).tolist())
+
+
+class Decoder:
+    """Decodes each record once for all monitors. The result for a record depends on that record alone."""
+
+    def __init__(self, monitors: Sequence[Monitor]) -> None:
+        """The monitors' inputs may differ only in `value`. Raises ShiftwatchError if one cannot work."""
+        self._monitors = [(monitor, Bank(monitor.detector, monitor.name)) for monitor in monitors]
+        self._input = shared = monitors[0].input
+        watched = [monitor.input.value for monitor in monitors]
+        guesses_time = shared.time is None and shared.format != "text" and _USUAL_TIME_FIELD not in watched
+        self._time_field = _USUAL_TIME_FIELD if guesses_time else shared.time
+        self.reader = RecordReader(shared, Fields(watched, filter(None, [shared.key, self._time_field])))
+
+    def decode(
+        self,
+        keys: Sequence[bytes | None],
+        values: Sequence[bytes | None],
+        timestamps: Sequence[int] | None = None,
+    ) -> Events:
+        """Decode records, given their timestamps in epoch milliseconds (negative for none).
+
+        Blocks on a new Avro schema, and raises RegistryUnavailableError if it cannot be had.
+        """
+        batch = _Batch(values, self.reader)
+        stamps = np.full(len(values), NO_TIME) if timestamps is None else integers(timestamps)
+        stamps[(stamps < 0) | (stamps > LATEST)] = NO_TIME
+        packed_keys = self._keys(batch, keys)
+        times = self._times(batch, stamps)
+        observed = {
+            monitor.name: self._observe(batch, monitor, bank, times) for monitor, bank in self._monitors
+        }
+
+        actions = np.full(len(values), IGNORE, np.uint8)
+        for name, observations in observed.items():
+            if batch.refusals:
+                observed[name] = observations.where(batch.readable[observations.records])
+            actions[observed[name].records] = OBSERVE
+        actions[[position for position in batch.nulls if position not in batch.refusals]] = FORGET
+        return Events(packed_keys, actions, stamps, observed, sorted(batch.refusals.values()))
+
+    def _keys(self, batch: _Batch, record_keys: Sequence[bytes | None]) -> Packed:
+        field = self._input.key
+        keys = pack(_keys_from(batch.columns[field])) if field else pack_optional(record_keys)[0]
+        lengths = keys.lengths()
+        for position in np.flatnonzero((lengths == 0) | (lengths > MAX_KEY_BYTES)).tolist():
+            if lengths[position]:
+                detail = f"the key has {lengths[position]} bytes; the limit is {MAX_KEY_BYTES}"
+                batch.refuse(position, Reason.TOO_LARGE, detail)
+            elif position not in batch.refusals:
+                lack = f"no usable field {shown(field)} (input.key)" if field else _KEYLESS
+                batch.refuse(position, Reason.MISSING_KEY, f"{lack}; {self._contents(batch, position)}")
+        return keys
+
+    def _times(self, batch: _Batch, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
+        if not self._time_field:
+            return stamps
+        column = batch.columns[self._time_field]
+        times = read_times(column)
+        if self._input.time is None:
+            for position in np.flatnonzero(
+                (times != NO_TIME) & (times < _FIRST_LIKELY_NUMERIC_TIME)
+            ).tolist():
+                if not _is_spelled_as_date(column[position]):
+                    times[position] = NO_TIME
+            return np.where(times == NO_TIME, stamps, times)
+        field = f"field {shown(self._time_field)} (input.time)"
+        for position in batch.among(times == NO_TIME):
+            if column[position] is None:
+                detail = f"no {field}; {self._contents(batch, position)}"
+            else:
+                detail = f"{field} holds {shown(column[position])}, not ISO 8601 text or an epoch number"
+            batch.refuse(position, Reason.INVALID_TIME, detail)
+        return times
+
+    def _observe(self, batch: _Batch, monitor: Monitor, bank: Bank, times: NDArray[np.int64]) -> Observations:
+        observes, column = monitor.detector.observes, batch.columns[monitor.input.value]
+        field = f"field {shown(monitor.input.value)}"
+        records, raw, invalid = cells.READERS[observes](column)
+        for position, item in invalid.items():
+            detail = f"{field} holds {shown(item)}, not {_EXPECTED[observes]}{self._hint(batch, position)}"
+            batch.refuse(position, Reason.INVALID_VALUE, detail)
+        if batch.refusals:
+            kept = batch.readable[records]
+            records, raw = (
+                records[kept],
+                raw[kept] if observes == "number" else list(compress(raw, kept.data)),
+            )
+
+        rows = bank.prepare(raw)
+        if not np.isfinite(rows).all():
+            for position in np.unique(records[~np.isfinite(rows).all(axis=1)]).tolist():
+                detail = f"{field} holds {shown(column[position])}, which has no finite score"
+                batch.refuse(position, Reason.NON_FINITE, detail)
+        times = times[records]
+        if monitor.detector.season is not None:
+            for position in np.unique(records[times == NO_TIME]).tolist():
+                batch.refuse(position, Reason.INVALID_TIME, "a season needs a time, and the record has none")
+        return Observations(
+            records, raw if observes == "number" else np.full(len(records), np.nan), rows, times
+        )
+
+    def _contents(self, batch: _Batch, position: int) -> str:
+        value = batch.values[position]
+        return "the value is null" if value is None else self.reader.contents(value)
+
+    def _hint(self, batch: _Batch, position: int) -> str:
+        """Anything parses as text, so a wrong format shows only once a value proves unusable."""
+        likely = self._input.format == "text" and likely_format(batch.values[position] or b"", "text")
+        return f"; it looks like {likely}" if likely else ""
+
+
+_KEYLESS = "the record has no key: give it one, or name a field in input.key"
+
+
+def _keys_from(column: list[Any]) -> list[bytes]:
+    """Spell each cell as a key: empty if it cannot be one."""
+    _, keys, failed = cells.labels(column)
+    for position in failed:
+        if isinstance(column[position], bytes):
+            keys[position] = column[position]
+    return keys
+
+
+def _is_spelled_as_date(cell: Any) -> bool:
+    return not isinstance(cell, int | float) and "-" in str(cell)

@@ -1,0 +1,199 @@
+"""The state of one input partition, or of one file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.detector.bank import Bank
+from shiftwatch.detector.change import Change, Snapshot
+from shiftwatch.pipeline.alarms import make_alarm
+from shiftwatch.pipeline.clock import IdleClock
+from shiftwatch.pipeline.events import OBSERVE, Events, Observations
+from shiftwatch.pipeline.key_index import NO_SLOT
+from shiftwatch.pipeline.key_state import KeyState
+from shiftwatch.pipeline.key_table import Assignment, KeyTable
+from shiftwatch.pipeline.monitor import KeySettings, Monitor
+from shiftwatch.pipeline.packed import integers, mask, pack
+from shiftwatch.schemas.alarms import Alarm
+from shiftwatch.schemas.dead_letters import Reason, Refusal
+from shiftwatch.schemas.wire import Source
+
+Sources = Callable[[int], Source]
+"""Says where the record at a position of the batch came from. Called only for records that alarm."""
+
+_CHUNK_BYTES = 4 * 1024 * 1024
+_BYTES_AROUND_A_KEY = 64  # a guess at its own length and its record's framing
+_DEFAULT_KEYS = KeySettings()
+
+
+class MonitorTrace(NamedTuple):
+    """What one monitor made of each of its observations in a batch."""
+
+    monitor: str
+    records: NDArray[np.int64]
+    values: NDArray[np.float64]
+    rows: NDArray[np.float64]
+    times: NDArray[np.int64]
+    event_index: NDArray[np.int64]
+    p_value: NDArray[np.float64]
+    log_statistic: NDArray[np.float64]
+    alarm: NDArray[np.bool_]
+
+
+class Outcome(NamedTuple):
+    """Alarms and refusals are in the order of their records."""
+
+    alarms: list[Alarm]
+    refusals: list[Refusal]
+    observed: dict[str, int]  # how many observations each monitor took
+    traces: list[MonitorTrace]
+
+
+class Shard:
+    """A table of keys, and a bank of detectors for each monitor.
+
+    Its output and state depend on the sequence of records alone, not on where batches or checkpoints fall.
+    """
+
+    def __init__(self, monitors: Sequence[Monitor], keys: KeySettings = _DEFAULT_KEYS) -> None:
+        self._monitors = list(monitors)
+        self._banks = {monitor.name: Bank(monitor.detector, monitor.name) for monitor in monitors}
+        self._settings = keys
+        self._table = KeyTable()
+        self._clock = IdleClock()
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def process(self, events: Events, source: Sources | None = None) -> Outcome:
+        """Advance by a batch."""
+        return self._run(events, source, traced=False)
+
+    def trace(self, events: Events, source: Sources | None = None) -> Outcome:
+        """Like `process`, and also report on every observation."""
+        return self._run(events, source, traced=True)
+
+    def _run(self, events: Events, source: Sources | None, *, traced: bool) -> Outcome:
+        readings = self._clock.advance(events.timestamps, events.actions, self._settings.idle_seconds)
+        assigned = self._table.assign(events.keys, events.actions, readings, self._settings.limit)
+        turned_away = self._turned_away(events, assigned)
+        outcome = Outcome([], sorted([*events.refusals, *turned_away]), {}, [])
+        raised: list[tuple[int, Alarm]] = []
+        for monitor in self._monitors:
+            seen = events.observations[monitor.name]
+            if turned_away:
+                seen = seen.where(assigned.slots[seen.records] != NO_SLOT)
+            outcome.observed[monitor.name] = len(seen.records)
+            for change in self._advance(monitor.name, seen, assigned, outcome.traces if traced else None):
+                record = int(seen.records[change.position])
+                key, origin = events.keys.item(record), source(record) if source else None
+                raised.append((record, make_alarm(monitor, key, change, seen.rows[change.position], origin)))
+        self._clear(assigned.released)
+        outcome.alarms.extend(alarm for _, alarm in sorted(raised, key=itemgetter(0)))
+        return outcome
+
+    def _advance(
+        self, monitor: str, seen: Observations, assigned: Assignment, traces: list[MonitorTrace] | None
+    ) -> list[Change]:
+        batch = assigned.slots[seen.records], assigned.hashes[seen.records], seen.rows, seen.times
+        if traces is None:
+            return self._banks[monitor].advance(*batch)
+        trace = self._banks[monitor].trace(*batch)
+        alarmed = np.zeros(len(seen.records), np.bool_)
+        alarmed[[change.position for change in trace.changes]] = True
+        traces.append(
+            MonitorTrace(monitor, *seen, trace.event_index, trace.p_value, trace.log_statistic, alarmed)
+        )
+        return trace.changes
+
+    def _turned_away(self, events: Events, assigned: Assignment) -> list[Refusal]:
+        detail = f"no room for a new key: raise keys.limit ({self._settings.limit}) or set keys.idle_seconds"
+        positions = np.flatnonzero((assigned.slots == NO_SLOT) & (events.actions == OBSERVE))
+        return [Refusal(position, Reason.KEY_LIMIT, detail) for position in positions.tolist()]
+
+    def _clear(self, slots: NDArray[np.int64]) -> None:
+        if len(slots):
+            for bank in self._banks.values():
+                bank.clear(slots)
+
+    def keys(self) -> list[bytes]:
+        return self._table.keys(self._table.live_slots()).items()
+
+    def describe(self, key: bytes) -> dict[str, Snapshot] | None:
+        """Return where each monitor stands on a key, or None if the shard does not hold it."""
+        slot = int(self._table.find(pack([key]))[0])
+        return None if slot == NO_SLOT else {name: bank.describe(slot) for name, bank in self._banks.items()}
+
+    def retune(self, monitors: Sequence[Monitor], keys: KeySettings) -> None:
+        """Go on under other budgets and limits. A monitor that stays must keep its `shape()`."""
+        if self._banks.keys() - {monitor.name for monitor in monitors}:
+            self.mark_all_changed()
+        banks = {}
+        for monitor in monitors:
+            if (bank := self._banks.get(monitor.name)) is None:
+                bank = Bank(monitor.detector, monitor.name)
+            else:
+                bank.retune(monitor.detector)
+            banks[monitor.name] = bank
+        self._monitors, self._banks, self._settings = list(monitors), banks, keys
+
+    @property
+    def clock(self) -> list[int]:
+        """The idle clock, which a checkpoint must hold beside the keys."""
+        return self._clock.save()
+
+    @clock.setter
+    def clock(self, saved: list[int]) -> None:
+        self._clock.load(saved)
+
+    @property
+    def changed_keys(self) -> int:
+        """At most how many records the next checkpoint has."""
+        return self._table.changed + self._table.tombstones_due
+
+    @property
+    def changed_bytes(self) -> int:
+        """About how large the next checkpoint is."""
+        return self._table.changed * self._state_bytes + self.changed_keys * _BYTES_AROUND_A_KEY
+
+    @property
+    def _state_bytes(self) -> int:
+        return sum(bank.state_bytes for bank in self._banks.values())
+
+    def changes(self, chunk_bytes: int = _CHUNK_BYTES) -> Iterator[list[KeyState]]:
+        """Yield what changed since `mark_saved`, tombstones first. Call that before the next batch."""
+        for gone in self._table.tombstones(max(1, chunk_bytes // _BYTES_AROUND_A_KEY)):
+            yield [KeyState(key, None) for key in gone]
+        changed, chunk = self._table.changed_slots(), max(1, chunk_bytes // self._state_bytes)
+        for start in range(0, len(changed), chunk):
+            slots = changed[start : start + chunk]
+            saved = zip(*(bank.save(slots) for bank in self._banks.values()), strict=True)
+            states = (dict(zip(self._banks, each, strict=True)) for each in saved)
+            yield list(
+                map(KeyState, self._table.keys(slots).items(), states, self._table.last_seen(slots).tolist())
+            )
+
+    def mark_saved(self) -> None:
+        """Note that everything `changes` yielded is stored."""
+        self._table.mark_saved()
+
+    def mark_all_changed(self) -> None:
+        self._table.mark_all_changed()
+
+    def load(self, records: Sequence[KeyState]) -> None:
+        """Apply checkpoint records in the order they were written. Raises DamagedStateError.
+
+        The limit on keys does not apply. A monitor that a record lacks starts afresh on that key.
+        """
+        latest = list({record.key: record for record in records}.values())
+        live = mask(record.states is not None for record in latest)
+        assigned = self._table.restore([r.key for r in latest], live, integers([r.last_seen for r in latest]))
+        self._clear(assigned.released)
+        for name, bank in self._banks.items():
+            states = [record.states.get(name) if record.states else None for record in latest]
+            saved = mask(state is not None for state in states)
+            bank.load(assigned.slots[saved], [state for state in states if state is not None])
+            bank.clear(assigned.slots[live & ~saved])

@@ -1,0 +1,30 @@
+"""Short ways to build monitors and to run records through a decoder and a shard."""
+
+import json
+
+from shiftwatch.detector.settings import DetectorSettings
+from shiftwatch.pipeline.decoder import Decoder
+from shiftwatch.pipeline.monitor import Monitor
+from shiftwatch.schemas.input_settings import InputSettings
+
+
+def monitor(name="default", detector=None, **reading):
+    return Monitor(name, InputSettings(**reading), DetectorSettings(**(detector or {})))
+
+
+def as_json(document):
+    return json.dumps(document).encode()
+
+
+def decode(values, monitors=None, *, keys=None, timestamps=None, **reading):
+    """Decode records, of the key `k` unless told otherwise. Anything but bytes and None is sent as JSON."""
+    raw = [value if value is None or isinstance(value, bytes) else as_json(value) for value in values]
+    return Decoder(monitors or [monitor(**reading)]).decode(keys or [b"k"] * len(raw), raw, timestamps)
+
+
+def values_of(events, name="default"):
+    return events.observations[name].values.tolist()
+
+
+def reasons_of(events):
+    return {refusal.position: refusal.reason.value for refusal in events.refusals}
