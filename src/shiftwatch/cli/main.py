@@ -6,9 +6,13 @@ from typing import Annotated
 
 import typer
 
+from shiftwatch.cli.scan import scan
+from shiftwatch.cli.send import send
 from shiftwatch.errors import ShiftwatchError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(scan)
+app.command()(send)
 
 
 def _print_version(wanted: bool) -> None:

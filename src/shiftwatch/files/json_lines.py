@@ -8,11 +8,10 @@ from typing import Any
 import msgspec
 
 from shiftwatch.files.options import FileError
-from shiftwatch.files.paths import field_names, get
 from shiftwatch.files.report import Report, quoted
 from shiftwatch.files.rows import Head, Rows, listed
 from shiftwatch.files.text import TextFile
-from shiftwatch.schemas.input_settings import WHOLE_RECORD
+from shiftwatch.schemas.fields import Fields, field_names
 
 _NOT_DATA = ("```", "//", "#")
 _OPENS_JSON = re.compile(r'\s*(?:\{\s*(?:["\'}]|$)|\[\s*(?:[{\[]|$|[-\d"].*\]\s*$))')
@@ -27,13 +26,14 @@ def looks_like_json(lines: list[str]) -> bool:
 
 
 class JsonLines:
-    """A JSON Lines file. Its "columns" are dotted paths; a bare number or array is the column `value`."""
+    """A JSON Lines file. Its "columns" are dotted paths; a bare number or array is the watched one."""
 
     delimiter = ""
 
-    def __init__(self, head: Head, value: str, text: TextFile, report: Report) -> None:
+    def __init__(self, head: Head, watched: list[str], text: TextFile, report: Report) -> None:
         self._head = head
-        self._value = value
+        self._watched = watched
+        self._opened = Fields(watched).opened
         self._text = text
         self._report = report
         self._decode = msgspec.json.Decoder().decode
@@ -43,7 +43,7 @@ class JsonLines:
                 "this is one JSON document, not JSON Lines. Put each record on a line of its own, "
                 "for example with: jq -c '.[]' FILE"
             )
-        self._sample = [_unwrapped(self._mend(line, number)) for number, line in data]
+        self._sample = [self._opened(self._mend(line, number)) for number, line in data]
         self.names = list(dict.fromkeys(name for record in self._sample for name in field_names(record)))
 
     def has(self, name: str) -> bool:
@@ -69,19 +69,14 @@ class JsonLines:
                 records = list(map(self._decode, block))
             except (ValueError, msgspec.DecodeError, RecursionError):
                 lines, records = self._one_by_one(block, lines)
-            records = list(map(_unwrapped, records))
+            records = list(map(self._opened, records))
             yield Rows(lines, {name: self._column(records, name) for name in names}, records)
 
     def _column(self, records: list[Any], name: str) -> list[Any]:
-        if name == WHOLE_RECORD:
-            return list(records)
-        bare = name == self._value
-        return [
-            (record[name] if name in record else get(record, name))
-            if type(record) is dict
-            else (record if bare and record is not _UNREAD else None)
-            for record in records
-        ]
+        if "." not in name and all(type(record) is dict for record in records):
+            return [record.get(name) for record in records]
+        fields = Fields(self._watched, [name])
+        return [None if record is _UNREAD else fields.cells(record)[name] for record in records]
 
     def _one_by_one(self, block: list[str], numbers: list[int]) -> tuple[list[int], list[Any]]:
         lines, records = [], []
@@ -111,10 +106,3 @@ class JsonLines:
 def _holds_data(line: str) -> bool:
     text = line.lstrip()
     return bool(text) and not text.startswith(_NOT_DATA)
-
-
-def _unwrapped(record: Any) -> Any:
-    """The payload of a Kafka Connect envelope; any other record as it is."""
-    if type(record) is dict and "payload" in record and "schema" in record and len(record) == 2:
-        return record["payload"]
-    return record

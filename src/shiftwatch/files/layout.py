@@ -55,15 +55,15 @@ def find_layout(text: TextFile, options: FileOptions, monitors: Sequence[Monitor
     values = _watched(monitors, options.value, has_records=is_json and settings.format != "text")
     columns = [value.column for value in values]
     source: Table | JsonLines = (
-        JsonLines(head, columns[0], text, report)
+        JsonLines(head, columns, text, report)
         if is_json
         else Table(head, [key or KEY, time or TIME, *columns], columns[0], report)
     )
     for column in columns:
         source.require(column, "--value" if len(columns) == 1 else "the monitor's input.value")
-    for column, option in ((key, "--key"), (time, "--time")):
-        if column:
-            source.require(column, option)
+    for named, option in ((key, "--key"), (time, "--time")):
+        if named:
+            source.require(named, option)
     layout = Layout(
         source,
         values,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +10,18 @@ import msgspec
 
 from shiftwatch.files.layout import TIME, find_layout
 from shiftwatch.files.options import FileError, FileOptions
-from shiftwatch.files.paths import put
 from shiftwatch.files.reader import CleanRows, RowReader
 from shiftwatch.files.report import Report, plain, shortened
 from shiftwatch.files.text import TextFile, open_text
-from shiftwatch.files.times import UNIX_EPOCH
 from shiftwatch.pipeline.monitor import Monitor
 from shiftwatch.schemas.dead_letters import Reason, Refusal
+from shiftwatch.schemas.fields import Names, spellings
 from shiftwatch.schemas.input_settings import WHOLE_RECORD
 from shiftwatch.schemas.keys import key_bytes
+from shiftwatch.schemas.times import epoch_milliseconds
 
 NO_TIMESTAMP = -1
 
-_MILLISECOND = timedelta(milliseconds=1)
 _REASONS = {
     Reason.INVALID_VALUE: "a value that the score cannot take",
     Reason.NON_FINITE: "a value that is not finite",
@@ -45,6 +43,10 @@ class Records:
     values: list[bytes]
     timestamps: list[int | None]
 
+    def event_timestamps(self) -> list[int]:
+        """The timestamps for decoding, where "now" never matters because the value holds the time."""
+        return [timestamp or NO_TIMESTAMP for timestamp in self.timestamps]
+
 
 class RecordFile:
     """An open file. Iterating yields its `Records`; it blocks on a pipe and raises `FileError`."""
@@ -60,7 +62,7 @@ class RecordFile:
         first = self.layout.values[0]
         self._bare = settings.format == "text" or (first.path == WHOLE_RECORD != first.column)
         self._time_path = None if self._bare or settings.time == "" else settings.time or TIME
-        if self._time_path in (value.path for value in self.layout.values):
+        if any(value.path == self._time_path for value in self.layout.values):
             self._time_path = None
         self._encode = _ENCODERS.get(settings.format, _ENCODERS["json"])
 
@@ -81,6 +83,11 @@ class RecordFile:
         for position, reason, detail in refusals:
             explained = _REASONS.get(reason, reason.replace("_", " "))
             self.report.skip(explained, records.lines[position], shortened(detail, 160).rstrip("."))
+
+    def nothing_usable(self) -> FileError:
+        """The error for a file that gave no event."""
+        opening = "none of its rows could be used." if self.report.rows else "it has no rows of data."
+        return FileError("\n".join([opening, *self.report.lines()]))
 
     def _documents(self, rows: CleanRows) -> list[Any]:
         fields = {value.path: cells for value, cells in zip(self.layout.values, rows.values, strict=True)}
@@ -110,7 +117,7 @@ class RecordFile:
     def _stamps(self, rows: CleanRows) -> list[int | None]:
         if not self.stamps_event_times:
             return [None if time else NO_TIMESTAMP for time in rows.times]
-        stamps = ((time - UNIX_EPOCH) // _MILLISECOND if time else 0 for time in rows.times)
+        stamps = (epoch_milliseconds(time) if time else 0 for time in rows.times)
         # The client reads a timestamp of 0 as "now", and Kafka has none before that.
         return [stamp if stamp > 0 else NO_TIMESTAMP for stamp in stamps]
 
@@ -128,14 +135,31 @@ def open_records(path: Path, options: FileOptions, monitors: Sequence[Monitor]) 
 
 def _fill(documents: list[Any], path: str, cells: list[Any]) -> None:
     """Set one field of every document. A field that was there but could not be read becomes null."""
-    nested = "." in path
+    places = spellings(path)
     for document, cell in zip(documents, cells, strict=True):
         if type(document) is not dict:
             continue
-        if nested:
-            put(document, path, cell)
+        if len(places) > 1:
+            _put(document, places, cell)
         elif cell is not None or path in document:
             document[path] = cell
+
+
+def _put(document: dict[str, Any], places: list[Names], cell: Any) -> None:
+    """Replace a nested field under whichever spelling it has, or add it along with its parents."""
+    for *outer, name in places:
+        parent: Any = document
+        for step in outer:
+            parent = parent.get(step) if type(parent) is dict else None
+        if type(parent) is dict and name in parent:
+            parent[name] = cell
+            return
+    *outer, name = places[0]
+    for step in outer:
+        if type(document.get(step)) is not dict:
+            document[step] = {}
+        document = document[step]
+    document[name] = cell
 
 
 def _as_text(value: Any) -> bytes:

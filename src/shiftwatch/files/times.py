@@ -8,10 +8,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from shiftwatch.files.options import FileError, FileOptions
 from shiftwatch.files.report import quoted
+from shiftwatch.schemas.times import epoch_milliseconds
 
 DAY_FIRST, MONTH_FIRST, SERIAL, EPOCH = "day-first", "month-first", "excel", "epoch"
 
-UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _SERIALS_1980_TO_2080 = (29_221, 65_746)
 _COMPACT_FORMATS = {8: "%Y%m%d", 14: "%Y%m%d%H%M%S"}
@@ -70,7 +71,7 @@ class TimeReader:
         """
         try:
             if self._format == EPOCH:
-                return [_from_epoch(int(cell, 10) if type(cell) is str else cell) for cell in cells]
+                return [_from_epoch(float(cell)) for cell in cells]
             if self._format is None and all(cell[4] == cell[7] == "-" for cell in cells):
                 return self._read_iso(cells)
         except (ValueError, TypeError, LookupError, OverflowError):
@@ -171,10 +172,7 @@ def _offset(text: str) -> tzinfo:
 
 
 def _from_epoch(number: float) -> datetime:
-    """Seconds since 1970, or the finer unit that brings a larger number before the year 5138."""
-    size = abs(number)
-    per_second = 1 if size < 1e11 else 10**3 if size < 1e14 else 10**6 if size < 1e17 else 10**9
-    return UNIX_EPOCH + timedelta(0, 0, round(number * 1_000_000) // per_second)
+    return _UNIX_EPOCH + timedelta(0, 0, 0, epoch_milliseconds(number))
 
 
 def _from_serial(days: float) -> datetime:

@@ -1,0 +1,42 @@
+"""`shiftwatch scan`: the detectors on a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shiftwatch.cli.file_options import Decimal, Encoding, File, Key, Time, TimeFormat, Timezone, Value
+from shiftwatch.cli.options import Config
+from shiftwatch.files.options import FileOptions
+
+Trace = Annotated[
+    bool, typer.Option("--trace", help="Print a JSON line for each event instead of the alarms.")
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(
+        "--plot", metavar="IMAGE", show_default=False, help="Draw the alarming keys (PNG, SVG or PDF)."
+    ),
+]
+
+
+def scan(
+    file: File,
+    *,
+    trace: Trace = False,
+    plot: Plot = None,
+    config: Config = None,
+    key: Key = None,
+    value: Value = None,
+    time: Time = None,
+    time_format: TimeFormat = None,
+    timezone: Timezone = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Find the changes in a file. Alarms come as a table on a terminal, else as JSON lines."""
+    from shiftwatch.cli.scanning.session import scan_file
+    from shiftwatch.settings import load_settings
+
+    options = FileOptions(key, value, time, encoding, decimal, time_format, timezone)
+    scan_file(file, options, load_settings(config), trace=trace, image=plot)

@@ -1,0 +1,1 @@
+"""What `shiftwatch scan` prints and draws."""
