@@ -1,12 +1,13 @@
 """What the detector reports."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 NO_TIME = -(2**63)
 """Stands for an unknown time in an array of epoch milliseconds."""
 
 Kind: TypeAlias = Literal["up", "down", "wider", "narrower", "other"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

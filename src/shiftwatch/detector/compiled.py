@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and the two machine-level operations they need."""
+"""How kernels are compiled and cached, and how they reach raw memory."""
 
 import atexit
 import hashlib
@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -37,28 +37,35 @@ def hot_kernel(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """Compile a small helper into each kernel that calls it."""
-    return _compile(function, forceinline=True, fastmath=False)
+    return _helper(function, forceinline=True)
 
 
 def summing_step(function: _Function) -> _Function:
     """Like `step`, free to reorder a sum so that it vectorises. NaN and infinity keep their meaning."""
-    return _compile(function, forceinline=True, fastmath={"reassoc", "contract"})
+    return _helper(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def rare_step(function: _Function) -> _Function:
-    """Compile a helper that runs seldom, and so stays out of its caller's loop."""
-    return _compile(function, fastmath=False)
+    """Compile a helper that runs seldom, or long enough that a call costs nothing."""
+    return _helper(function)
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    return cast(_Function, numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+def view(function: _Function) -> _Function:
+    """Paste a helper that returns a record or array into its caller. A call would return a copy."""
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
+def _helper(function: _Function, **options: Any) -> _Function:
+    options = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, **options}
+    return cast(_Function, register_jitable(**options)(function))
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
     directory = _cache_directory()
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
     try:
-        return _compile(function, cache=directory is not None, nogil=True, **options)
+        compile_ = numba.njit(cache=directory is not None, nogil=True, error_model="numpy", **options)
+        return cast(_Function, compile_(function))
     finally:
         numba.config.CACHE_DIR = configured
 
@@ -113,14 +120,36 @@ def _prefetch(_typing: Any, address: Any) -> Any:
     return numba.void(address), generate
 
 
-def _pointer(_typing: Any, address: Any) -> Any:
-    """An address as a pointer, for `numba.carray`: a view of memory that costs nothing to make."""
+def _record_at(_typing: Any, address: Any, dtype: Any) -> Any:
+    """The record that lies at an address. Writing to its fields writes to that memory."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
-    return numba.types.voidptr(address), generate
+    return dtype.dtype(address, dtype), generate
+
+
+def _array_at(_typing: Any, address: Any, shape: Any, dtype: Any) -> Any:
+    """The array of a given shape, a tuple, that lies at an address. Making it costs nothing."""
+    array_type = numba.types.Array(dtype.dtype, len(shape), "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        array, sizes = (
+            context.make_array(array_type)(context, builder),
+            cgutils.unpack_tuple(builder, arguments[1]),
+        )
+        strides = [cgutils.intp_t(dtype.dtype.bitwidth // 8)]
+        for size in reversed(sizes[1:]):
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.inttoptr(arguments[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return array_type(address, shape, dtype), generate
 
 
 prefetch: Callable[[int], None] = intrinsic(_prefetch)
-pointer: Callable[[int], Any] = intrinsic(_pointer)
+record_at: Callable[[int, np.dtype[Any]], Record] = intrinsic(_record_at)
+array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = intrinsic(_array_at)

@@ -1,0 +1,54 @@
+"""Where a change began and what it looks like, from a few CUSUMs that run beside the statistic.
+
+Each follows one shape of change and remembers when its gain last left zero. They never decide whether
+evidence is sufficient, so they have no bearing on the guarantee.
+"""
+
+import numpy as np
+
+from shiftwatch.detector.cells import normal_bet, tail_bet
+from shiftwatch.detector.change import KINDS
+from shiftwatch.detector.compiled import Record, step
+from shiftwatch.detector.dependence import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL
+
+UP, DOWN, WIDER, NARROWER, OTHER = range(len(KINDS))
+
+# Each shape's bet, kind, tempering group and, for a level, the mean of z that it bets on. A tail comes
+# right before or after its mirror image.
+_SHAPES = (
+    (tail_bet(1, 0.045, 3.5), UP, UPPER_TAIL, 0.0),
+    (tail_bet(-1, 0.045, 3.5), DOWN, LOWER_TAIL, 0.0),
+    (tail_bet(1, 0.1, 0.25), DOWN, UPPER_TAIL, 0.0),
+    (tail_bet(-1, 0.1, 0.25), UP, LOWER_TAIL, 0.0),
+    (normal_bet(0, 1.5), WIDER, SPREAD, 0.0),
+    (normal_bet(0, 0.65), NARROWER, SPREAD, 0.0),
+    *((normal_bet(mean, 1), UP, LEVEL, mean) for mean in (0.35, 1.2, 2.6)),
+    *((normal_bet(mean, 1), DOWN, LEVEL, mean) for mean in (-0.35, -1.2, -2.6)),
+)
+SHAPES = len(_SHAPES)
+_LOG_BETS = np.log(np.column_stack([shape[0] for shape in _SHAPES])).astype(np.float32)
+KIND_OF, GROUP_OF, MEAN_OF = (np.array([shape[field] for shape in _SHAPES]) for field in (1, 2, 3))
+
+LOCATOR = np.dtype(
+    [
+        ("gain", "<f4", SHAPES),
+        # Over the events since the gain left zero:
+        ("length", "<u4", SHAPES),
+        ("total", "<f4", SHAPES),
+        ("roughness", "<f4", SHAPES),  # the sum of the steps between neighbouring values
+        ("first_time", "<i8", SHAPES),
+    ]
+)
+
+
+@step
+def follow(locator: Record, cell: int, value: float, roughness: float, time: int) -> None:
+    """Advance every shape's CUSUM by one event."""
+    zero = np.float32(0)
+    for shape in range(SHAPES):
+        going = locator.gain[shape] > zero
+        locator.gain[shape] = (locator.gain[shape] if going else zero) + _LOG_BETS[cell, shape]
+        locator.length[shape] = (locator.length[shape] if going else np.uint32(0)) + np.uint32(1)
+        locator.total[shape] = (locator.total[shape] if going else zero) + np.float32(value)
+        locator.roughness[shape] = (locator.roughness[shape] if going else zero) + np.float32(roughness)
+        locator.first_time[shape] = locator.first_time[shape] if going else time

@@ -1,0 +1,71 @@
+"""A detector's settings as the numbers and arrays that the kernels read."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.detector.bets import Bets
+from shiftwatch.detector.compiled import Floats
+from shiftwatch.detector.draws import salt
+from shiftwatch.detector.evidence import STATISTICS
+from shiftwatch.detector.families import build_bets
+from shiftwatch.detector.locator import DOWN, OTHER, UP
+from shiftwatch.detector.score_settings import VectorScore
+from shiftwatch.detector.settings import DetectorSettings
+from shiftwatch.detector.state import Layout, layout_for
+from shiftwatch.detector.weights import Weighting, weighting_for
+
+ANY_KIND = OTHER
+UNORDERED = 0
+_ORIENTATION = {"negated": -1, "distance": UNORDERED, "likelihood-ratio": UNORDERED}
+
+
+class Plan(NamedTuple):
+    layout: Layout
+    bets: Bets
+    weighting: Weighting
+    salt: np.uint64
+    statistic: int
+    threshold: float
+    log_threshold: float
+    tempered: bool
+    history_limit: int
+    warmup: int
+    """How many of a history's first events only prepare the score."""
+    orientation: int
+    """+1 if a higher score means a higher value, -1 if a lower one, else UNORDERED."""
+    wanted_kind: int
+    min_effect: float
+    min_change: float
+
+
+class Workspace(NamedTuple):
+    """A bank's memory besides its rows."""
+
+    per_bet: Floats
+    pool: Floats
+    """The full histories, if any."""
+    merging: Floats
+
+
+@lru_cache(maxsize=64)
+def plan_for(settings: DetectorSettings, monitor: str) -> Plan:
+    bets, score = build_bets(settings.bets, settings.null_bet), settings.score
+    return Plan(
+        layout=layout_for(settings, len(bets.prior)),
+        bets=bets,
+        weighting=weighting_for(settings.weights_in_force, settings.eta),
+        salt=salt(settings.seed, monitor),
+        statistic=STATISTICS.index(settings.statistic),
+        threshold=float(settings.threshold),
+        log_threshold=math.log(settings.threshold),
+        tempered=settings.dependence == "auto",
+        history_limit=settings.history_limit,
+        warmup=score.warmup if isinstance(score, VectorScore) else int(score.kind == "difference"),
+        orientation=_ORIENTATION.get(score.kind, 1),
+        wanted_kind={"both": ANY_KIND, "up": UP, "down": DOWN}[settings.direction],
+        min_effect=float(settings.min_effect),
+        min_change=float(settings.min_change),
+    )
