@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
 from shiftwatch.detector.settings import DetectorSettings
-from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, KeySettings, Monitor
+from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, Monitor
 from shiftwatch.schemas.input_settings import InputSettings
 from shiftwatch.settings_errors import SettingsError, closest_setting, explain, variable_name
 from shiftwatch.worker.settings import HttpSettings, KafkaSettings, LogSettings, Name, Section, StateSettings
@@ -37,7 +37,7 @@ class Settings(BaseSettings):
 
     kafka: KafkaSettings = Field(default_factory=KafkaSettings, description="The cluster and its topics.")
     state: StateSettings = Field(default_factory=StateSettings, description="Checkpoints.")
-    keys: KeySettings = Field(default_factory=KeySettings, description="What bounds the number of keys.")
+    keys: KeySettings = Field(default_factory=description="What bounds the number of keys.")
     http: HttpSettings = Field(default_factory=HttpSettings, description="Probes and metrics.")
     log: LogSettings = Field(default_factory=LogSettings, description="The worker's log.")
     input: InputSettings = Field(default_factory=InputSettings, description="How records are read.")
