@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSettingsSource, SettingsConfigDict
 
 from shiftwatch.detector.settings import DetectorSettings
-from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, Monitor
+from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, KeySettings, Monitor
 from shiftwatch.schemas.input_settings import InputSettings
 from shiftwatch.settings_errors import SettingsError, closest_setting, explain, variable_name
 from shiftwatch.worker.settings import HttpSettings, KafkaSettings, LogSettings, Name, Section, StateSettings
@@ -36,8 +36,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     kafka: KafkaSettings = Field(default_factory=KafkaSettings, description="The cluster and its topics.")
-    state: StateSettings = Field(default_factory=StateSettings, description="Checkpoints.")
-    keys: KeySettings = Field(default_factory=description="What bounds the number of keys.")
+    state: StateSettings = Field(default_factory=StateSettings, description="Limits and checkpoints.")
     http: HttpSettings = Field(default_factory=HttpSettings, description="Probes and metrics.")
     log: LogSettings = Field(default_factory=LogSettings, description="The worker's log.")
     input: InputSettings = Field(default_factory=InputSettings, description="How records are read.")
@@ -60,6 +59,14 @@ class Settings(BaseSettings):
         if not self.monitors:
             return [Monitor(DEFAULT_MONITOR, self.input, self.detector)]
         return [self._resolve(name, overrides) for name, overrides in self.monitors.items()]
+
+    def key_settings(self, partitions: int = 1) -> KeySettings:
+        """Return one partition's limits: a fixed share, so that it does not matter which worker has it."""
+        return KeySettings(limit=-(-self.state.max_keys // partitions), idle_seconds=self.state.idle_expiry)
+
+    @property
+    def keys(self) -> KeySettings:
+        return self.key_settings()
 
     def _resolve(self, name: str, overrides: MonitorOverrides) -> Monitor:
         with _explained(InputSettings, "monitors", name, "input"):

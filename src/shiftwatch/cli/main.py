@@ -6,11 +6,13 @@ from typing import Annotated
 
 import typer
 
+from shiftwatch.cli.run import run
 from shiftwatch.cli.scan import scan
 from shiftwatch.cli.send import send
 from shiftwatch.errors import ShiftwatchError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run)
 app.command()(scan)
 app.command()(send)
 

@@ -31,7 +31,7 @@ class Metrics:
         self.partitions = self._gauge("partitions", "Partitions restoring, replaying or running.", "phase")
         self.lag = self._gauge("lag_records", "Input offsets not yet processed.", *_PARTITION)
         self.keys = self._gauge("keys", "Keys in memory.", *_PARTITION)
-        self.key_limit = self._gauge("key_limit", "The most keys that one partition may hold.")
+        self.key_limit = self._gauge("key_limit", "The most keys that the partition may hold.", *_PARTITION)
         self.checkpoint_age = self._gauge(
             "checkpoint_age_seconds",
             "Age of the oldest work that no checkpoint holds; 0 if none.",
@@ -43,7 +43,7 @@ class Metrics:
 
     def forget_partition(self, topic: str, partition: int) -> None:
         """Drop the series of a partition that another worker now reports."""
-        for gauge in (self.lag, self.keys, self.checkpoint_age, self.restore_progress):
+        for gauge in (self.lag, self.keys, self.key_limit, self.checkpoint_age, self.restore_progress):
             gauge.remove(topic, partition)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:

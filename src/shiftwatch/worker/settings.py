@@ -26,6 +26,7 @@ RESERVED_PROPERTIES = {
     "enable.auto.offset.store": "offsets commit in the same transaction as alarms",
     "enable.partition.eof": "restoring depends on it",
     "isolation.level": "only committed records may be read",
+    "partition.assignment.strategy": "rebalancing is always cooperative",
     "transactional.id": "each worker makes its own from kafka.group_id",
 }
 
@@ -140,8 +141,22 @@ class KafkaSettings(Section):
 
 
 class StateSettings(Section):
-    """When and where per-key state is saved."""
+    """How much per-key state is kept, and when and where it is saved."""
 
+    max_keys: int = Field(
+        default=2_000_000,
+        ge=1,
+        le=1_000_000_000,
+        description="Most keys of one input topic, shared equally among its partitions. "
+        "Records of further keys are refused.",
+    )
+    idle_expiry: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=1e10,
+        description="Forget a key after this many seconds without a record, going by record timestamps. "
+        "By default, never.",
+    )
     checkpoint_interval: float = Field(
         default=10, ge=0, description="Least seconds between two checkpoints of a partition."
     )

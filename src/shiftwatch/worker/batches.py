@@ -1,0 +1,80 @@
+"""Takes a consumed batch apart. Nothing here runs Python code for each message."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import filterfalse, groupby
+from operator import itemgetter
+from typing import Any, cast
+
+from confluent_kafka import KafkaError, Message
+
+Place = tuple[str, int]  # a topic and a partition
+
+_SIZE_SAMPLE_STRIDE = 61  # Prime, so that a producer's cycle of record kinds does not bias it.
+
+
+@dataclass
+class Run:
+    """What a batch holds of one partition."""
+
+    messages: list[Message] = field(default_factory=list)
+    end: int = 0  # The offset to go on from. At the partition's end it passes transaction markers too.
+
+
+def split(batch: list[Message], *, one_topic: bool = False) -> tuple[dict[Place, Run], list[Message]]:
+    """Return the run of each partition, and the errors other than reaching the end of one."""
+    runs: dict[Place, Run] = defaultdict(Run)
+    notices = list(filter(Message.error, batch))
+    messages = list(filterfalse(Message.error, batch)) if notices else batch
+    for topic, of_topic in _by_topic(messages, one_topic):
+        for partition, stretch in groupby(of_topic, Message.partition):
+            run = runs[cast(Place, (topic, partition))]
+            run.messages += stretch
+            run.end = offset_of(run.messages[-1]) + 1
+    errors = []
+    for notice in notices:
+        if error_of(notice).code() == KafkaError._PARTITION_EOF:
+            run = runs[place_of(notice)]
+            run.end = max(run.end, offset_of(notice))
+        else:
+            errors.append(notice)
+    return runs, errors
+
+
+def keys_of(messages: list[Message]) -> list[bytes | None]:
+    return list(map(Message.key, messages))
+
+
+def values_of(messages: list[Message]) -> list[bytes | None]:
+    return list(map(Message.value, messages))
+
+
+def timestamps_of(messages: list[Message]) -> list[int]:
+    """Epoch milliseconds, negative where a record has none."""
+    return list(map(itemgetter(1), map(Message.timestamp, messages)))
+
+
+def estimated_bytes(messages: list[Message]) -> int:
+    """The size of the keys and values, from a sample."""
+    sample = messages[::_SIZE_SAMPLE_STRIDE]
+    sampled = sum(len(message.key() or b"") + len(message) for message in sample)
+    return sampled * len(messages) // max(len(sample), 1)
+
+
+def offset_of(message: Message) -> int:
+    return cast(int, message.offset())
+
+
+def place_of(message: Message) -> Place:
+    return cast(Place, (message.topic(), message.partition()))
+
+
+def error_of(message: Message) -> KafkaError:
+    return cast(KafkaError, message.error())
+
+
+def _by_topic(messages: list[Message], one_topic: bool) -> Iterator[tuple[str | None, Any]]:
+    if one_topic and messages:
+        return iter([(messages[0].topic(), messages)])
+    return groupby(messages, Message.topic)

@@ -1,0 +1,98 @@
+"""Liveness and readiness, and the HTTP server that shows them beside the metrics."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+
+from shiftwatch.errors import ShiftwatchError
+from shiftwatch.worker.settings import HttpSettings
+
+
+class Health:
+    """Written by the worker's loop, read by the HTTP threads."""
+
+    def __init__(self, stuck_after: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self.obstacle: str | None = "starting"  # Why the worker is not ready, if it is not.
+        self._stuck_after = stuck_after
+        self._clock = clock
+        self._last_beat: float | None = None
+
+    def beat(self) -> None:
+        """Note that the loop is making progress. Until the first beat the worker is starting, not stuck."""
+        self._last_beat = self._clock()
+
+    def why_not_alive(self) -> str | None:
+        silence = 0 if self._last_beat is None else self._clock() - self._last_beat
+        return f"the loop has been stuck for {silence:.0f} s" if silence > self._stuck_after else None
+
+    def why_not_ready(self) -> str | None:
+        return self.why_not_alive() or self.obstacle
+
+
+class _Server(ThreadingHTTPServer):
+    def __init__(self, settings: HttpSettings, health: Health, registry: CollectorRegistry) -> None:
+        self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        self.health = health
+        self.registry = registry
+        super().__init__((settings.host, settings.port), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 10
+
+    def handle(self) -> None:
+        with suppress(ConnectionError):  # A probe that gave up is not worth a traceback.
+            super().handle()
+
+    def do_GET(self) -> None:
+        match self.path.partition("?")[0]:
+            case "/healthz":
+                self._verdict(self.server.health.why_not_alive())
+            case "/readyz":
+                self._verdict(self.server.health.why_not_ready())
+            case "/metrics":
+                self._reply(HTTPStatus.OK, generate_latest(self.server.registry), CONTENT_TYPE_LATEST)
+            case _:
+                self._reply(HTTPStatus.NOT_FOUND, b"Try /healthz, /readyz or /metrics.\n")
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Keep probes out of the log."""
+
+    def _verdict(self, problem: str | None) -> None:
+        status = HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK
+        self._reply(status, f"{problem or 'ok'}\n".encode())
+
+    def _reply(
+        self, status: HTTPStatus, body: bytes, content_type: str = "text/plain; charset=utf-8"
+    ) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
+@contextmanager
+def serving(settings: HttpSettings, health: Health, registry: CollectorRegistry) -> Iterator[int]:
+    """Serve from a thread, and yield the port. Raises ShiftwatchError if the address cannot be bound."""
+    try:
+        server = _Server(settings, health, registry)
+    except OSError as error:
+        raise ShiftwatchError(
+            f"Cannot listen on {settings.host}:{settings.port}: {error.strerror}. "
+            "Change http.port (SHIFTWATCH_HTTP__PORT); 0 takes any free port."
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.2,), name="http", daemon=True).start()
+        try:
+            yield server.server_port
+        finally:
+            server.shutdown()

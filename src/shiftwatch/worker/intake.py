@@ -1,0 +1,129 @@
+"""Reads the input and feeds it to the partitions."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from typing import get_args
+
+import structlog
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from shiftwatch.pipeline.decoder import Decoder
+from shiftwatch.pipeline.shard import Shard
+from shiftwatch.schemas.alarms import Kind
+from shiftwatch.schemas.dead_letters import Reason
+from shiftwatch.schemas.registry import RegistryUnavailableError
+from shiftwatch.settings import Settings
+from shiftwatch.worker.batches import Place, Run, error_of, place_of, split
+from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.metrics import Metrics
+from shiftwatch.worker.partition import Partition, Processed
+from shiftwatch.worker.reading import report_read_error
+from shiftwatch.worker.refusals import RefusalGuard
+
+log = structlog.get_logger(__name__)
+
+_BATCH_RECORDS = 8192
+_REGISTRY_RETRY_SECONDS = 1
+
+
+class Intake:
+    """The input consumer, assigned by hand to the partitions that are replaying or running."""
+
+    def __init__(self, settings: Settings, clients: Clients, metrics: Metrics) -> None:
+        """Blocks while the compiled kernels load, or compile if this is their first use."""
+        monitors, topics = settings.resolved_monitors(), settings.kafka.input_topics
+        self.outage: str | None = None  # Why the schema registry is holding up the input, if it is.
+        self.guards = {topic: RefusalGuard(topic, settings.kafka.max_refused) for topic in topics}
+        self._metrics = metrics
+        self._decoder = Decoder(monitors)
+        Shard(monitors).process(self._decoder.decode([], [], []))
+        self._reader = clients.reader()
+        self._partitions: dict[Place, Partition] = {}
+        self._waiting: dict[Place, Run] = {}  # Read, and not yet processed.
+        self._retry_at = 0.0
+        for topic in topics:
+            self._start_series(topic, [monitor.name for monitor in monitors])
+
+    def add(self, partition: Partition) -> None:
+        self._partitions[partition.place] = partition
+        self._reader.incremental_assign([TopicPartition(*partition.place, partition.position)])
+
+    def remove(self, partition: Partition) -> None:
+        """Stop reading a partition, and drop whatever of it has been read."""
+        self._waiting.pop(partition.place, None)
+        if self._partitions.pop(partition.place, None):
+            self._reader.incremental_unassign([TopicPartition(*partition.place)])
+
+    def step(self, wait: float) -> list[Partition]:
+        """Process one batch, blocking up to `wait` to fill it. Return the partitions whose offset is gone.
+
+        Raises ShiftwatchError if a topic cannot be read, or if nearly all of its records are refused.
+        """
+        out_of_range = [] if self._waiting else self._read(wait)
+        if time.monotonic() < self._retry_at:
+            time.sleep(wait)
+        elif self._waiting:
+            self._process_waiting()
+        return out_of_range
+
+    def lags(self) -> Mapping[Place, int]:
+        """Never blocks: the ends are those that the last fetches reported."""
+        lags = {}
+        for place, partition in self._partitions.items():
+            try:
+                _, end = self._reader.get_watermark_offsets(TopicPartition(*place), cached=True)
+            except KafkaException:
+                continue
+            if end >= 0:
+                lags[place] = max(end - partition.position, 0)
+        return lags
+
+    def _read(self, wait: float) -> list[Partition]:
+        runs, errors = split(self._reader.consume(_BATCH_RECORDS, wait), one_topic=len(self.guards) == 1)
+        self._waiting = {place: run for place, run in runs.items() if place in self._partitions}
+        out_of_range = []
+        for error in errors:
+            if error_of(error).code() != KafkaError._AUTO_OFFSET_RESET:
+                report_read_error(error)
+            elif partition := self._partitions.get(place_of(error)):
+                out_of_range.append(partition)
+        return out_of_range
+
+    def _process_waiting(self) -> None:
+        started = time.monotonic()
+        try:
+            for place in list(self._waiting):
+                processed = self._partitions[place].take(self._waiting[place], self._decoder)
+                del self._waiting[place]
+                if processed:
+                    self._count(place[0], processed)
+        except RegistryUnavailableError as error:
+            if self.outage is None:
+                log.error("Input is held up until the schema registry answers", cause=str(error))
+            self.outage, self._retry_at = str(error), time.monotonic() + _REGISTRY_RETRY_SECONDS
+            return
+        if self.outage:
+            log.info("The schema registry answers again")
+        self.outage = None
+        self._metrics.batch_seconds.observe(time.monotonic() - started)
+
+    def _count(self, topic: str, processed: Processed) -> None:
+        records, outcome = processed
+        self._metrics.records.labels(topic).inc(records)
+        for monitor, count in outcome.observed.items():
+            self._metrics.events.labels(topic, monitor).inc(count)
+        for reason, count in Counter(refusal.reason for refusal in outcome.refusals).items():
+            self._metrics.refusals.labels(topic, reason).inc(count)
+        self.guards[topic].note(records, outcome.refusals)
+
+    def _start_series(self, topic: str, monitors: list[str]) -> None:
+        """Publish each counter at zero, since Prometheus sees no increase in a series' first sample."""
+        self._metrics.records.labels(topic)
+        self._metrics.skipped.labels(topic)
+        for reason in Reason:
+            self._metrics.refusals.labels(topic, reason)
+        for monitor in monitors:
+            self._metrics.events.labels(topic, monitor)
+            for kind in get_args(Kind):
+                self._metrics.alarms.labels(topic, monitor, kind)

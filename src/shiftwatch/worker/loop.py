@@ -1,0 +1,188 @@
+"""The worker's loop: rebalance, restore, process, commit."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable
+
+import structlog
+from confluent_kafka.admin import AdminClient
+
+from shiftwatch.settings import Settings
+from shiftwatch.worker.batches import Place
+from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.committer import Committer
+from shiftwatch.worker.compatibility import Rules
+from shiftwatch.worker.group import Group
+from shiftwatch.worker.health import Health
+from shiftwatch.worker.intake import Intake
+from shiftwatch.worker.layout import Input, TopicWatch
+from shiftwatch.worker.metrics import Metrics
+from shiftwatch.worker.partition import Partition, Phase
+from shiftwatch.worker.restore import Restorer
+from shiftwatch.worker.transactions import Result, Transactions
+
+log = structlog.get_logger(__name__)
+
+_BATCH_WAIT_SECONDS = 0.03
+_REPORT_SECONDS = 0.2
+_LEAVE_SECONDS = 3
+
+
+class Worker:
+    """One member of the group. All of its work happens on the thread that calls `run`."""
+
+    def __init__(
+        self, settings: Settings, clients: Clients, inputs: list[Input], health: Health, metrics: Metrics
+    ) -> None:
+        """Blocks while kernels load and clients connect. Raises ShiftwatchError."""
+        self._inputs = {source.topic.name: source for source in inputs}
+        self._rules = {source.topic.name: Rules.of(settings, source) for source in inputs}
+        self._health = health
+        self._metrics = metrics
+        self._partitions: dict[Place, Partition] = {}
+        self._stopping = False
+        self._reported_at = 0.0
+
+        admin: AdminClient = clients.connect()
+        self._watch = TopicWatch(admin, inputs)
+        self._intake = Intake(settings, clients, metrics)
+        self._restorer = Restorer(clients, admin, metrics)
+        self._group = Group(clients, self)
+        self._transactions = Transactions(clients, health.beat)
+        self._committer = Committer(settings, self._transactions, self._group, metrics, self._restart)
+        for result in Result:
+            metrics.transactions.labels(result)
+
+    def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set, then checkpoint and leave the group.
+
+        Raises ShiftwatchError when an operator has to act; nothing uncommitted is then written.
+        """
+        self._group.join()
+        log.info("Subscribed", topics=list(self._inputs))
+        try:
+            while not stop.is_set():
+                self._step()
+            self._save_everything()
+        finally:
+            self._leave()
+
+    def assigned(self, places: list[Place]) -> None:
+        if self._stopping:
+            return
+        if any(number >= self._inputs[topic].topic.partitions for topic, number in places):
+            self._watch.check_now()
+        log.info("Assigned", partitions=_names(places))
+        for place in places:
+            self._open(place)
+
+    def revoked(self, places: list[Place]) -> None:
+        """If saving fails, the next owner replays instead."""
+        if owned := self._owned(places):
+            saved = self._committer.save(self._committable(owned))
+            log.info("Revoked", partitions=_names(places), saved=saved)
+        for partition in self._owned(places):
+            self._close(partition)
+
+    def lost(self, places: list[Place]) -> None:
+        if owned := self._owned(places):
+            log.warning("Lost partitions; dropping their uncommitted work", partitions=_names(places))
+        for partition in owned:
+            self._close(partition)
+
+    def _step(self) -> None:
+        self._health.beat()
+        self._group.poll()
+        for partition in self._restorer.step():
+            self._intake.add(partition)
+        for partition in self._intake.step(0 if len(self._restorer) else _BATCH_WAIT_SECONDS):
+            self._cross_gap(partition)
+        self._committer.commit_if_due(self._committable(self._partitions.values()))
+        if time.monotonic() - self._reported_at > _REPORT_SECONDS:
+            self._watch.poll()
+            self._transactions.poll()
+            self._report()
+
+    def _owned(self, places: list[Place]) -> list[Partition]:
+        return [self._partitions[place] for place in places if place in self._partitions]
+
+    def _committable(self, partitions: Iterable[Partition]) -> list[Partition]:
+        """Those that are running, unless their topic's guard holds them. An alarm is never held."""
+        return [
+            partition
+            for partition in partitions
+            if partition.phase is Phase.RUNNING
+            and (partition.alarms or not self._intake.guards[partition.source.topic.name].holding)
+        ]
+
+    def _open(self, place: Place) -> None:
+        topic, number = place
+        self._partitions[place] = Partition(self._inputs[topic], number, self._rules[topic])
+        self._restorer.start(self._partitions[place])
+
+    def _close(self, partition: Partition) -> None:
+        partition.phase = Phase.CLOSED
+        del self._partitions[partition.place]
+        self._restorer.cancel(partition)
+        self._intake.remove(partition)
+        self._metrics.forget_partition(*partition.place)
+
+    def _restart(self, partition: Partition) -> None:
+        """Forget what is in memory, and take up whatever Kafka holds."""
+        if partition.phase is not Phase.CLOSED:
+            self._close(partition)
+            self._open(partition.place)
+
+    def _cross_gap(self, partition: Partition) -> None:
+        """Restoring measures the gap, and stops or skips as kafka.on_gap says."""
+        self._watch.check_now()
+        self._committer.save(self._committable([partition]))
+        self._restart(partition)
+
+    def _save_everything(self) -> None:
+        """Retries, since workers that stop together abort each other's transactions by leaving."""
+        log.info("Stopping")
+        self._stopping, self._health.obstacle = True, "stopping"
+        while not self._committer.save(self._committable(self._partitions.values())):
+            time.sleep(0.05)
+            self._group.poll()
+
+    def _leave(self) -> None:
+        """Closing a consumer can hang when the cluster is gone, and the group does not need a goodbye."""
+        self._stopping = True
+        self._partitions.clear()
+        leaving = threading.Thread(target=self._group.leave, name="leave", daemon=True)
+        leaving.start()
+        leaving.join(_LEAVE_SECONDS)
+
+    def _report(self) -> None:
+        self._reported_at = time.monotonic()
+        phases = Counter(partition.phase for partition in self._partitions.values())
+        for phase in (Phase.RESTORING, Phase.REPLAYING, Phase.RUNNING):
+            self._metrics.partitions.labels(phase).set(phases[phase])
+        for place, partition in self._partitions.items():
+            self._metrics.keys.labels(*place).set(len(partition.shard))
+            self._metrics.key_limit.labels(*place).set(partition.rules.keys.limit)
+            self._metrics.checkpoint_age.labels(*place).set(partition.checkpoint_age)
+        for place, lag in self._intake.lags().items():
+            self._metrics.lag.labels(*place).set(lag)
+        self._health.obstacle = self._obstacle(phases)
+        self._metrics.ready.set(self._health.obstacle is None)
+
+    def _obstacle(self, phases: Counter[Phase]) -> str | None:
+        if not self._watch.connected:
+            return "Kafka does not answer"
+        if not self._group.joined:
+            return "joining the group"
+        if behind := phases[Phase.RESTORING] + phases[Phase.REPLAYING]:
+            return f"restoring {behind} of {len(self._partitions)} partitions"
+        if self._intake.outage:
+            return "the schema registry does not answer"
+        if any(guard.holding for guard in self._intake.guards.values()):
+            return "nearly all records are refused"
+        return None
+
+
+def _names(places: list[Place]) -> list[str]:
+    return [f"{topic}[{number}]" for topic, number in places]

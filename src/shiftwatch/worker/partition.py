@@ -1,0 +1,207 @@
+"""One input partition while this worker owns it: its state, its position and its uncommitted output."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+from typing import NamedTuple
+
+import structlog
+from confluent_kafka import Message, TopicPartition
+
+from shiftwatch.detector.state import STATE_VERSION
+from shiftwatch.pipeline.decoder import Decoder
+from shiftwatch.pipeline.shard import Outcome, Shard
+from shiftwatch.schemas.alarms import Alarm
+from shiftwatch.schemas.checkpoints import CheckpointCodec, Manifest, StateRecord
+from shiftwatch.schemas.dead_letters import DeadLetter, dead_letter
+from shiftwatch.schemas.wire import Source
+from shiftwatch.worker.batches import Run, estimated_bytes, keys_of, offset_of, timestamps_of, values_of
+from shiftwatch.worker.compatibility import Rules
+from shiftwatch.worker.layout import Input
+from shiftwatch.worker.resume import OFFSET_MARK, Resumption
+from shiftwatch.worker.settings import StateSettings
+
+log = structlog.get_logger(__name__)
+
+
+class Phase(StrEnum):
+    """A partition passes through these in order, and may be closed from any of them.
+
+    It never goes back: to start again, the worker closes it and makes another.
+    """
+
+    RESTORING = "restoring"  # loading the checkpoint
+    REPLAYING = "replaying"  # catching up with input whose output is already committed
+    RUNNING = "running"
+    CLOSED = "closed"
+
+
+class Processed(NamedTuple):
+    """New input, as opposed to replayed."""
+
+    records: int
+    outcome: Outcome
+
+
+class Partition:
+    """Turns runs of input into output and checkpoints. It never talks to Kafka."""
+
+    def __init__(
+        self, source: Input, number: int, rules: Rules, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.source = source
+        self.number = number
+        self.place = (source.topic.name, number)
+        self.rules = rules
+        self.phase = Phase.RESTORING
+        self.shard = Shard(rules.monitors, rules.keys)
+        self.codec = CheckpointCodec()
+        self.position = 0  # The state has seen everything before this offset.
+        self.committed = 0  # The output of everything before this offset is in Kafka.
+        self.alarms: list[Alarm] = []
+        self.dead_letters: list[DeadLetter] = []
+        self._clock = clock
+        self._checkpointed: int | None = None  # None while replay from the last checkpoint would go wrong.
+        self._checkpointed_at = self._assigned_at = clock()
+        self._unsaved_since: float | None = None
+        self._unsaved_input_bytes = 0
+
+    def __str__(self) -> str:
+        return f"{self.source.topic.name}[{self.number}]"
+
+    def resume(self, plan: Resumption, manifest: Manifest | None) -> None:
+        """End restoring: the shard holds the checkpoint of `manifest`, if there was one."""
+        self.position, self.committed = plan.start, plan.output_from
+        self.phase = Phase.REPLAYING
+        if manifest:
+            self.shard.clock = manifest.idle_clock
+            changes = self._adopt(manifest)
+            if not (changes or plan.warning):
+                self._checkpointed = manifest.offset
+        self._run_if_caught_up()
+
+    def take(self, run: Run, decoder: Decoder) -> Processed | None:
+        """Process what is new in a run. After RegistryUnavailableError, give the same run again."""
+        if self.phase not in (Phase.REPLAYING, Phase.RUNNING):
+            return None
+        if self.phase is Phase.REPLAYING:
+            self._advance(self._between(run.messages, self.position, self.committed), decoder)
+            self.position = max(self.position, min(run.end, self.committed))
+            self._run_if_caught_up()
+        messages = self._between(run.messages, self.position, run.end)
+        outcome = self._advance(messages, decoder)
+        self.position = max(self.position, run.end)
+        if outcome is None:
+            return None
+        self.alarms += outcome.alarms
+        for refusal in outcome.refusals:
+            message = messages[refusal.position]
+            self.dead_letters.append(
+                dead_letter(refusal, self._source(message), message.key(), message.value())
+            )
+        return Processed(len(messages), outcome)
+
+    def offset_to_commit(self) -> TopicPartition:
+        return TopicPartition(*self.place, self.position, metadata=OFFSET_MARK)
+
+    @property
+    def uncommitted(self) -> bool:
+        return self.position > self.committed or self._checkpointed is None
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether a new owner would have to replay, or do more."""
+        return self._checkpointed != self.position
+
+    @property
+    def must_checkpoint(self) -> bool:
+        """Whether the next commit has to carry a checkpoint. An empty shard's is all but free."""
+        return self._checkpointed is None or (self.unsaved and not len(self.shard))
+
+    @property
+    def checkpoint_age(self) -> float:
+        return 0 if self._unsaved_since is None else self._clock() - self._unsaved_since
+
+    def checkpoint_is_due(self, settings: StateSettings) -> bool:
+        """Once it is no larger than the input it spares replaying, or is old: state traffic stays small."""
+        if not self.unsaved or self._clock() - self._checkpointed_at < settings.checkpoint_interval:
+            return False
+        pays = self._unsaved_input_bytes >= self.shard.changed_bytes
+        return pays or self.checkpoint_age >= settings.checkpoint_max_age
+
+    def checkpoint(self) -> Iterator[StateRecord]:
+        """Yield the changed keys a chunk at a time, so that no copy of the whole state is ever held."""
+        for chunk in self.shard.changes():
+            for key, states, last_seen in chunk:
+                yield from self.codec.encode_state(key, states, last_seen)
+        yield self.codec.encode_manifest(self._manifest())
+
+    def mark_committed(self) -> None:
+        self.committed = self.position
+        self.alarms, self.dead_letters = [], []
+
+    def mark_checkpointed(self) -> None:
+        self.shard.mark_saved()
+        self.codec.mark_saved()
+        self._checkpointed, self._checkpointed_at = self.position, self._clock()
+        self._unsaved_since, self._unsaved_input_bytes = None, 0
+
+    def _adopt(self, manifest: Manifest) -> bool:
+        """Prepare to replay as the checkpoint's writer ran. Say whether anything has changed since."""
+        if changes := self.rules.changes_since(manifest):
+            log.warning("Settings changed; keys keep their history", partition=str(self), changes=changes)
+            self._retune(self.rules.as_at(manifest))
+        if manifest.monitors.keys() - self.rules.recorded_monitors().keys():
+            self.shard.mark_all_changed()  # So that a monitor that comes back finds no stale state.
+        regrown = manifest.partitions != self.source.topic.partitions
+        if regrown:
+            log.warning("Partitions were added; keys that moved start afresh", partition=str(self))
+        return bool(changes) or regrown or manifest.monitors != self.rules.recorded_monitors()
+
+    def _run_if_caught_up(self) -> None:
+        if self.position < self.committed:
+            return
+        if self._checkpointed is None:
+            self._retune(self.rules)
+        self.phase = Phase.RUNNING
+        seconds = round(self._clock() - self._assigned_at, 3)
+        log.info("Running", partition=str(self), offset=self.position, keys=len(self.shard), seconds=seconds)
+
+    def _retune(self, rules: Rules) -> None:
+        self.shard.retune(rules.monitors, rules.keys)
+
+    def _advance(self, messages: list[Message], decoder: Decoder) -> Outcome | None:
+        if not messages:
+            return None
+        events = decoder.decode(keys_of(messages), values_of(messages), timestamps_of(messages))
+        outcome = self.shard.process(events, lambda position: self._source(messages[position]))
+        self._unsaved_input_bytes += estimated_bytes(messages)
+        if self._unsaved_since is None:
+            self._unsaved_since = self._clock()
+        return outcome
+
+    def _source(self, message: Message) -> Source:
+        return Source(*self.place, offset_of(message))
+
+    @staticmethod
+    def _between(messages: list[Message], start: int, end: int) -> list[Message]:
+        if not messages or (offset_of(messages[0]) >= start and offset_of(messages[-1]) < end):
+            return messages
+        return messages[
+            bisect_left(messages, start, key=offset_of) : bisect_left(messages, end, key=offset_of)
+        ]
+
+    def _manifest(self) -> Manifest:
+        return Manifest(
+            offset=self.position,
+            topic_id=self.source.topic.id,
+            partitions=self.source.topic.partitions,
+            written_at=time.time_ns() // 1_000_000,
+            key_count=len(self.shard),
+            idle_clock=self.shard.clock,
+            state_version=STATE_VERSION,
+            key_limit=self.rules.keys.limit,
+            idle_expiry=self.rules.keys.idle_seconds,
+            monitors=self.rules.recorded_monitors(),
+        )

@@ -1,0 +1,135 @@
+"""Restores partitions from the state topics, a little at a time, so that the others keep running."""
+
+import time
+from collections.abc import Iterator
+
+import structlog
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+from shiftwatch.worker.batches import Place, Run, keys_of, split, values_of
+from shiftwatch.worker.clients import Clients, ClusterError
+from shiftwatch.worker.compatibility import check_manifest
+from shiftwatch.worker.loading import Loader
+from shiftwatch.worker.metrics import Metrics
+from shiftwatch.worker.offsets import input_offsets, log_bounds
+from shiftwatch.worker.partition import Partition
+from shiftwatch.worker.reading import report_read_error
+from shiftwatch.worker.resume import plan_resumption
+from shiftwatch.worker.transactions import TIMEOUT_MS
+
+log = structlog.get_logger(__name__)
+
+_CHUNK_RECORDS = 4096
+_WAIT_SECONDS = 0.005
+
+
+class _Restore:
+    """The progress of one partition."""
+
+    def __init__(self, partition: Partition) -> None:
+        self.partition = partition
+        self.place = (partition.source.state_topic, partition.number)
+        self.name = f"{partition.source.state_topic}[{partition.number}]"
+        self.loader = Loader(self.name, partition.shard, partition.codec)
+        self.reading = False
+        self.position = 0
+        self.progressed_at = time.monotonic()
+
+    def take(self, run: Run) -> None:
+        self.loader.load(zip(keys_of(run.messages), values_of(run.messages), strict=True))
+        if run.end > self.position:
+            self.position, self.progressed_at = run.end, time.monotonic()
+
+
+class Restorer:
+    """Every restore in progress, and the consumer that they share."""
+
+    def __init__(self, clients: Clients, admin: AdminClient, metrics: Metrics) -> None:
+        self._kafka = clients.settings
+        self._admin = admin
+        self._metrics = metrics
+        # Compaction may move a state topic's start while we read it.
+        self._reader = clients.reader({"auto.offset.reset": "earliest"})
+        # Longer than a dead worker's transaction can stay open.
+        self._patience = (
+            self._kafka.timeout + clients.milliseconds("transaction.timeout.ms", TIMEOUT_MS) / 1000
+        )
+        self._restores: dict[Place, tuple[_Restore, Iterator[None]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._restores)
+
+    def start(self, partition: Partition) -> None:
+        restore = _Restore(partition)
+        self._restores[restore.place] = restore, self._steps(restore)
+        self._metrics.restore_progress.labels(*partition.place).set(0)
+
+    def cancel(self, partition: Partition) -> None:
+        """Stop restoring a partition, if it is restoring. The others are not disturbed."""
+        place = (partition.source.state_topic, partition.number)
+        if place in self._restores and self._restores.pop(place)[0].reading:
+            self._reader.incremental_unassign([TopicPartition(*place)])
+
+    def step(self) -> list[Partition]:
+        """Load one chunk, and return the partitions that are now restored.
+
+        Blocks for a few milliseconds. Raises ShiftwatchError if a checkpoint cannot be used, or stalls.
+        """
+        runs, errors = split(self._reader.consume(_CHUNK_RECORDS, _WAIT_SECONDS if self._restores else 0))
+        for error in errors:
+            report_read_error(error)
+        restored = []
+        for restore, steps in list(self._restores.values()):
+            if restore.reading and restore.place in runs:
+                restore.take(runs[restore.place])
+            try:
+                next(steps)
+            except StopIteration:
+                self.cancel(restore.partition)
+                restored.append(restore.partition)
+            else:
+                self._refuse_to_stall(restore)
+        return restored
+
+    def _steps(self, restore: _Restore) -> Iterator[None]:
+        partition = restore.partition
+        progress = self._metrics.restore_progress.labels(*partition.place)
+        # 1. Once the group's offset is stable, no earlier owner can commit anything more.
+        offsets = yield from input_offsets(self._admin, self._kafka.group_id, partition.place)
+        self._metrics.lag.labels(*partition.place).set(offsets.end - (offsets.committed or offsets.first))
+        # 2. So the state topic's present end lies beyond the last checkpoint. Read up to it.
+        first, end = yield from log_bounds(self._admin, restore.place)
+        restore.position, restore.progressed_at = first, time.monotonic()
+        if first < end:
+            self._reader.incremental_assign([TopicPartition(*restore.place, OFFSET_BEGINNING)])
+            restore.reading = True
+        while restore.position < end:
+            progress.set((restore.position - first) / (end - first))
+            yield
+        progress.set(1)
+        # 3. Other settings would explain unreadable states, so look at the manifest before them.
+        manifest = restore.loader.manifest()
+        if manifest:
+            replays = not offsets.moved and (offsets.committed or 0) > manifest.offset
+            check_manifest(manifest, partition.source, partition.rules, replays=replays)
+        restore.loader.verify()
+        # 4. Decide where the input goes on from.
+        plan = plan_resumption(str(partition), offsets, manifest.offset if manifest else None, self._kafka)
+        if plan.warning:
+            log.warning(plan.warning, partition=str(partition), skipped=plan.skipped)
+        self._metrics.skipped.labels(partition.source.topic.name).inc(plan.skipped)
+        partition.resume(plan, manifest)
+
+    def _refuse_to_stall(self, restore: _Restore) -> None:
+        if time.monotonic() - restore.progressed_at <= self._patience:
+            return
+        stage = (
+            f"reading {restore.name} at offset {restore.position}"
+            if restore.reading
+            else "waiting for the group's offset and the topics' ends"
+        )
+        raise ClusterError(
+            f"Restoring {restore.partition} made no progress for {self._patience:g} s, {stage}. Check that "
+            "the brokers are up, and look for a transaction left open (kafka-transactions.sh list)."
+        )

@@ -1,0 +1,35 @@
+"""The worker as a process: signals, the HTTP server, the topics and the loop."""
+
+import gc
+
+import structlog
+
+from shiftwatch.settings import Settings
+from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.health import Health, serving
+from shiftwatch.worker.layout import prepare_topics
+from shiftwatch.worker.metrics import Metrics
+from shiftwatch.worker.shutdown import stop_on_signals
+
+log = structlog.get_logger(__name__)
+
+
+def serve(settings: Settings) -> None:
+    """Run a worker until SIGTERM or SIGINT. Call it from the main thread. Raises ShiftwatchError."""
+    stop = stop_on_signals(settings.kafka.shutdown_timeout)
+    health, metrics, clients = Health(settings.kafka.timeout), Metrics(), Clients(settings.kafka)
+    with serving(settings.http, health, metrics.registry) as port:
+        inputs = prepare_topics(clients.connect(), settings)
+        log.info("Starting", group=settings.kafka.group_id, http_port=port)
+        from shiftwatch.worker.loop import Worker  # Loads numba: by now, most mistakes have been reported.
+
+        worker = Worker(settings, clients, inputs, health, metrics)
+        _calm_garbage_collector()
+        worker.run(stop)
+    log.info("Stopped")
+
+
+def _calm_garbage_collector() -> None:
+    """A batch is thousands of short-lived messages, which would set off a collection every 700."""
+    gc.freeze()
+    gc.set_threshold(100_000)

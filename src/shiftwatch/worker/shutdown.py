@@ -1,0 +1,41 @@
+"""Turns SIGTERM and SIGINT into a request to stop, and enforces the deadline for stopping."""
+
+import os
+import signal
+import socket
+import threading
+import time
+
+import structlog
+
+log = structlog.get_logger(__name__)
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+def stop_on_signals(deadline_seconds: float) -> threading.Event:
+    """Return an event that a signal sets. The process is ended that long afterwards, with status 1.
+
+    Python runs a handler only between two statements of the main thread, which may be blocked in a
+    Kafka call. So a thread waits on the wake-up socket, which the interpreter writes at once.
+    """
+    stop = threading.Event()
+    ear, mouth = socket.socketpair()
+    mouth.setblocking(False)
+    signal.set_wakeup_fd(mouth.detach(), warn_on_full_buffer=False)
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: None)
+    threading.Thread(target=_watch, args=(ear, stop, deadline_seconds), name="shutdown", daemon=True).start()
+    return stop
+
+
+def _watch(ear: socket.socket, stop: threading.Event, deadline_seconds: float) -> None:
+    while ear.recv(1)[0] not in _SIGNALS:
+        pass
+    stop.set()
+    time.sleep(deadline_seconds)
+    log.error(
+        f"Did not stop within kafka.shutdown_timeout ({deadline_seconds:g} s). "
+        "Nothing is lost: the next owner of each partition redoes what was not committed."
+    )
+    os._exit(1)
