@@ -1,0 +1,1 @@
+"""Measurements of Shiftwatch beside its peers. No part of the installed package."""
