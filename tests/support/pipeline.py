@@ -2,9 +2,12 @@
 
 import json
 
+import numpy as np
+
 from shiftwatch.detector.settings import DetectorSettings
 from shiftwatch.pipeline.decoder import Decoder
 from shiftwatch.pipeline.monitor import Monitor
+from shiftwatch.pipeline.shard import Shard
 from shiftwatch.schemas.input_settings import InputSettings
 
 
@@ -28,3 +31,16 @@ def values_of(events, name="default"):
 
 def reasons_of(events):
     return {refusal.position: refusal.reason.value for refusal in events.refusals}
+
+
+def shifted(seed=0, before=300, after=100, by=4.0):
+    """Normal values whose mean rises."""
+    return (
+        np.random.default_rng(seed).normal(size=before + after) + by * (np.arange(before + after) >= before)
+    ).tolist()
+
+
+def first_alarm(key=b"k", source=None, **options):
+    values = shifted()
+    events = decode(values, keys=[key] * len(values), **options)
+    return Shard([monitor()]).process(events, source).alarms[0]
