@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from shiftwatch.errors import ShiftwatchError
-from shiftwatch.worker.settings import KafkaSettings
+from shiftwatch.settings.sections import KafkaSettings
 
 Client = TypeVar("Client")
 

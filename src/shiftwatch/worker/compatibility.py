@@ -10,6 +10,7 @@ from shiftwatch.pipeline.monitor import KeySettings, Monitor
 from shiftwatch.schemas.checkpoints import Manifest, MonitorSettings, NewerFormatError
 from shiftwatch.settings import Settings
 from shiftwatch.worker.layout import AFRESH, Input, recreated
+from shiftwatch.worker.resume import Offsets
 
 
 class IncompatibleStateError(ShiftwatchError):
@@ -48,13 +49,14 @@ class Rules:
         return Rules(monitors, KeySettings(limit=manifest.key_limit, idle_seconds=manifest.idle_expiry))
 
 
-def check_manifest(manifest: Manifest, source: Input, rules: Rules, *, replays: bool = False) -> None:
+def check_manifest(manifest: Manifest, source: Input, rules: Rules, offsets: Offsets | None = None) -> None:
     """Raise ShiftwatchError, with the remedy, unless `rules` can go on from the checkpoint."""
     if manifest.topic_id != source.topic.id:
         raise recreated(source.topic.name, manifest.topic_id, source.topic.id)
     if manifest.state_version > STATE_VERSION:
         cause = f"its states have version {manifest.state_version}, and this release reads {STATE_VERSION}"
         raise newer_format(source.state_topic, cause)
+    replays = offsets and not offsets.moved and (offsets.committed or 0) > manifest.offset
     if not (manifest.key_count or replays):
         return  # Nothing was learnt, as after a start with a wrong field name.
     conflicts = [

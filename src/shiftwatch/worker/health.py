@@ -12,7 +12,7 @@ from typing import Any
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from shiftwatch.errors import ShiftwatchError
-from shiftwatch.worker.settings import HttpSettings
+from shiftwatch.settings.sections import HttpSettings
 
 
 class Health:

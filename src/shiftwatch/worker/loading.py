@@ -51,7 +51,8 @@ class Loader:
                     states.append(KeyState(record_key[1:], by_monitor, last_seen))
             except (DamagedRecordError, NewerFormatError) as problem:
                 problems[record_key] = problem.with_traceback(None)
-        self._load_states(states)
+        if states:
+            self._load_states(states)
 
     def manifest(self) -> Manifest | None:
         """Return the last manifest. Raises ShiftwatchError if it is unreadable."""
@@ -59,10 +60,14 @@ class Loader:
             raise self._explain(MANIFEST_KEY)
         return self._manifest
 
-    def verify(self) -> None:
-        """Raise ShiftwatchError unless the shard now holds exactly the last checkpoint."""
+    def refuse_damage(self) -> None:
+        """Raise ShiftwatchError if the last record of any key is unreadable."""
         for record_key in self._problems:
             raise self._explain(record_key)
+
+    def verify(self) -> None:
+        """Raise ShiftwatchError unless the shard now holds exactly the last checkpoint."""
+        self.refuse_damage()
         if self._manifest is None and len(self._shard):
             raise self._damaged("it holds states, but no record of the offset that they reflect")
         if self._manifest and len(self._shard) != self._manifest.key_count:

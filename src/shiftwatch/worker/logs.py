@@ -6,7 +6,7 @@ import sys
 import structlog
 from structlog.typing import Processor
 
-from shiftwatch.worker.settings import LogSettings
+from shiftwatch.settings.sections import LogSettings
 
 
 def configure_logging(settings: LogSettings) -> None:

@@ -16,11 +16,11 @@ from shiftwatch.schemas.alarms import Alarm
 from shiftwatch.schemas.checkpoints import CheckpointCodec, Manifest, StateRecord
 from shiftwatch.schemas.dead_letters import DeadLetter, dead_letter
 from shiftwatch.schemas.wire import Source
+from shiftwatch.settings.sections import StateSettings
 from shiftwatch.worker.batches import Run, estimated_bytes, keys_of, offset_of, timestamps_of, values_of
 from shiftwatch.worker.compatibility import Rules
 from shiftwatch.worker.layout import Input
 from shiftwatch.worker.resume import OFFSET_MARK, Resumption
-from shiftwatch.worker.settings import StateSettings
 
 log = structlog.get_logger(__name__)
 

@@ -111,11 +111,10 @@ class Restorer:
         # 3. Other settings would explain unreadable states, so look at the manifest before them.
         manifest = restore.loader.manifest()
         if manifest:
-            replays = not offsets.moved and (offsets.committed or 0) > manifest.offset
-            check_manifest(manifest, partition.source, partition.rules, replays=replays)
+            check_manifest(manifest, partition.source, partition.rules, offsets)
         restore.loader.verify()
         # 4. Decide where the input goes on from.
-        plan = plan_resumption(str(partition), offsets, manifest.offset if manifest else None, self._kafka)
+        plan = plan_resumption(str(partition), offsets, manifest, self._kafka)
         if plan.warning:
             log.warning(plan.warning, partition=str(partition), skipped=plan.skipped)
         self._metrics.skipped.labels(partition.source.topic.name).inc(plan.skipped)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from shiftwatch.errors import ShiftwatchError
+from shiftwatch.schemas.checkpoints import Manifest
+from shiftwatch.settings.sections import KafkaSettings
 from shiftwatch.worker.layout import AFRESH
-from shiftwatch.worker.settings import KafkaSettings
 
 # The metadata of every offset that a worker commits. An offset without it was set by someone else.
 OFFSET_MARK = "shiftwatch"
@@ -34,9 +35,11 @@ class Resumption:
     warning: str | None = None
 
 
-def plan_resumption(name: str, offsets: Offsets, checkpoint: int | None, kafka: KafkaSettings) -> Resumption:
+def plan_resumption(
+    name: str, offsets: Offsets, manifest: Manifest | None, kafka: KafkaSettings
+) -> Resumption:
     """Plan for the partition called `name`. Raises OffsetError when going on needs an operator's choice."""
-    plan = _ignoring_gaps(name, offsets, checkpoint, kafka)
+    plan = _ignoring_gaps(name, offsets, manifest.offset if manifest else None, kafka)
     if plan.output_from > offsets.end:
         gap = f"{name} ends at offset {offsets.end}, but {plan.output_from} was reached: it was truncated."
         return _across(gap, Resumption(offsets.end, offsets.end, 0, gap), kafka)

@@ -195,7 +195,8 @@ class Transactions:
                 )
             case _:
                 return ClusterError(
-                    f"Transactions with Kafka at {settings.bootstrap_servers} keep failing ({cause}). Nothing "
-                    "is lost. Check the brokers; if a large checkpoint ran out of time, raise kafka.timeout."
+                    f"Transactions with Kafka at {settings.bootstrap_servers} keep failing ({cause}). "
+                    "Nothing is lost. "
+                    "Check the brokers; if a large checkpoint ran out of time, raise kafka.timeout."
                 )
         return ClusterError(f"Permission denied. Grant this user {grant}.")

@@ -14,8 +14,15 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSetti
 from shiftwatch.detector.settings import DetectorSettings
 from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, KeySettings, Monitor
 from shiftwatch.schemas.input_settings import InputSettings
-from shiftwatch.settings_errors import SettingsError, closest_setting, explain, variable_name
-from shiftwatch.worker.settings import HttpSettings, KafkaSettings, LogSettings, Name, Section, StateSettings
+from shiftwatch.settings.errors import SettingsError, closest_setting, explain, variable_name
+from shiftwatch.settings.sections import (
+    HttpSettings,
+    KafkaSettings,
+    LogSettings,
+    Name,
+    Section,
+    StateSettings,
+)
 
 PREFIX = "shiftwatch_"
 # Variables with our prefix that are not settings. Kubernetes makes the last two kinds for each Service.

@@ -1,0 +1,33 @@
+"""`shiftwatch check`."""
+
+import typer
+
+from shiftwatch.cli.options import Config
+
+_COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
+
+
+def check(config: Config = None) -> None:
+    """Verify the settings, the connection, the topics and the saved state. It changes nothing."""
+    from shiftwatch.settings import load_settings
+
+    settings = load_settings(config)
+    for monitor in settings.resolved_monitors():
+        kind, budget = monitor.detector.guarantee
+        _show("ok", f"Monitor {monitor.name} watches {monitor.input.value!r} with {kind} = {budget:g}.")
+
+    from shiftwatch.worker.logs import configure_logging
+    from shiftwatch.worker.preflight import Preflight
+
+    configure_logging(settings.log)
+    failed = False
+    for verdict, text in Preflight(settings).findings():
+        _show(verdict, text)
+        failed |= verdict == "FAIL"
+    raise typer.Exit(int(failed))
+
+
+def _show(verdict: str, text: str) -> None:
+    from shiftwatch.files.report import plain
+
+    typer.echo(f"{typer.style(verdict.ljust(4), fg=_COLOURS[verdict])}  {plain(text)}")

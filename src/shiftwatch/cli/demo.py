@@ -1,0 +1,84 @@
+"""`shiftwatch demo`."""
+
+from typing import TYPE_CHECKING
+
+from shiftwatch.cli.options import Config
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from shiftwatch.schemas.alarms import Alarm
+
+
+def demo(config: Config = None) -> None:
+    """Send generated streams through the worker on an embedded broker, and show what it finds."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+    from shiftwatch.cli.demo_streams import EVENTS, STREAMS, events
+    from shiftwatch.settings import load_settings
+    from shiftwatch.settings.sections import LogSettings
+    from shiftwatch.worker.embedded import run_embedded
+    from shiftwatch.worker.logs import configure_logging
+
+    detector, console = load_settings(config).detector, Console(highlight=False)
+    configure_logging(LogSettings(level="warning", format="console"))
+    console.print(
+        f"Sending {len(STREAMS)} keys of {EVENTS:,} events each through the worker, on an embedded broker.\n"
+        "It is told nothing of their distributions. A first run compiles for about half a minute."
+    )
+    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn()
+    with Progress(*columns, console=console, transient=True) as progress:
+        task = progress.add_task("Starting the worker", total=len(STREAMS) * EVENTS)
+        alarms = run_embedded(
+            detector,
+            events(detector.seed),
+            lambda read: progress.update(task, completed=read, description="Reading" if read else "Joining"),
+        )
+    console.print(_comparison(alarms))
+    console.print(_summary(alarms))
+    console.print("Next: `shiftwatch scan FILE` on your own data, or `shiftwatch run` against your Kafka.")
+
+
+def _comparison(alarms: "list[Alarm]") -> "Table":
+    from rich import box
+    from rich.table import Column, Table
+
+    from shiftwatch.cli.demo_streams import STREAMS
+    from shiftwatch.cli.scanning.table import levels
+
+    start, began, delay = (
+        Column(name, justify="right") for name in ("from\nevent", "from\nevent", "events\nlate")
+    )
+    table = Table(
+        "key",
+        "true change",
+        start,
+        "alarm",
+        began,
+        delay,
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        padding=(0, 1, 0, 0),
+    )
+    for stream in STREAMS:
+        truth = [stream.key, stream.story, f"{stream.change_index:,}" if stream.after else ""]
+        raised = [alarm for alarm in alarms if alarm.key == stream.key]
+        if not raised:
+            table.add_row(*truth, "[red]missed" if stream.after else "[green]none")
+        for alarm in raised:
+            before, after = levels(alarm)
+            found = f"{alarm.kind} {before} to {after}" if alarm.kind in ("up", "down") else alarm.kind
+            late = alarm.event_index - stream.change_index + 1
+            colour, lateness = ("green", f"{late:,}") if late > 0 else ("red", "false")
+            table.add_row(*truth, f"[{colour}]{found}", f"{alarm.change_index:,}", lateness)
+    return table
+
+
+def _summary(alarms: "list[Alarm]") -> str:
+    from shiftwatch.cli.demo_streams import STREAMS
+
+    starts = {stream.key: stream.change_index for stream in STREAMS}
+    found = {alarm.key for alarm in alarms if alarm.event_index >= starts[alarm.key]}
+    changes = sum(stream.after is not None for stream in STREAMS)
+    return f"Found {len(found)} of {changes} changes, with {len(alarms) - len(found) or 'no'} other alarms."

@@ -1,0 +1,66 @@
+"""The real worker on librdkafka's in-process cluster, for the demo.
+
+That cluster neither fences nor compacts, and keeps only 5 MiB a partition: it shows the path of an event,
+and none of the guarantees.
+"""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from confluent_kafka import Producer
+
+from shiftwatch.detector.settings import DetectorSettings
+from shiftwatch.schemas.alarms import Alarm
+from shiftwatch.settings import Settings
+from shiftwatch.settings.sections import KafkaSettings
+from shiftwatch.worker.alarm_feed import read_alarms
+from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.health import Health
+from shiftwatch.worker.layout import find_input, state_topic_name
+from shiftwatch.worker.loop import Worker
+from shiftwatch.worker.metrics import Metrics
+from shiftwatch.worker.topics import ensure_topic
+
+
+def run_embedded(
+    detector: DetectorSettings, events: Iterable[tuple[bytes, bytes]], on_progress: Callable[[int], None]
+) -> list[Alarm]:
+    """Send keys and values through a worker, reporting how many it has read, and return its alarms."""
+    host = Producer({"test.mock.num.brokers": 1, "log_level": 3})  # The cluster lives as long as this does.
+    [broker] = host.list_topics(timeout=10).brokers.values()
+    settings = Settings(
+        kafka=KafkaSettings(bootstrap_servers=f"{broker.host}:{broker.port}"), detector=detector
+    )
+    [topic] = settings.kafka.input_topics
+    for name in (
+        topic,
+        settings.kafka.alarm_topic,
+        settings.kafka.dead_letters,
+        state_topic_name(settings, topic),
+    ):
+        host.list_topics(name, timeout=10)  # This cluster creates a topic only when a producer asks about it.
+    sent = 0
+    for key, value in events:
+        host.produce(topic, value, key)
+        sent += 1
+    host.flush()
+
+    clients, metrics, stop = Clients(settings.kafka), Metrics(), threading.Event()
+    admin = clients.connect()
+    worker = Worker(
+        settings, clients, [find_input(admin, settings, topic)], Health(settings.kafka.timeout), metrics
+    )
+    with ThreadPoolExecutor(1) as pool:
+        running, read = pool.submit(worker.run, stop), 0
+        try:
+            while read < sent and not wait([running], timeout=0.1).done:
+                read = int(
+                    metrics.registry.get_sample_value("shiftwatch_records_total", {"topic": topic}) or 0
+                )
+                on_progress(read)
+        finally:
+            stop.set()
+        running.result()
+    alarm_topic = ensure_topic(admin, settings.kafka.alarm_topic)
+    return [alarm for chunk in read_alarms(clients, admin, alarm_topic) for alarm in chunk]
