@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from shiftwatch.detector import dependence
 from shiftwatch.detector.betting import bet, forget_evidence, log_statistic
 from shiftwatch.detector.cells import cell_of
-from shiftwatch.detector.compiled import Floats, Integers, Record, hot_kernel, prefetch, step
+from shiftwatch.detector.compiled import Floats, Integers, Record, hot_kernel, step
 from shiftwatch.detector.draws import draw
 from shiftwatch.detector.estimate import summarise
+from shiftwatch.detector.intrinsics import prefetch
 from shiftwatch.detector.locator import follow
 from shiftwatch.detector.plan import Plan, Workspace
 from shiftwatch.detector.ranking import p_value, remembered_score, without_season

@@ -40,9 +40,6 @@ def factors(bets: Bets, p: float, cell: int, powers: Powers, values: Floats) -> 
         log_factors(bets, p, cell, powers, values)
         for bet in range(len(values)):
             values[bet] = math.exp(values[bet])
-    elif min(powers) == 1:
-        for bet in range(len(values)):
-            values[bet] = bets.heights[cell, bet]
     else:
         for bet in range(len(values)):
             values[bet] = _exp_from_below(bets.log_heights[cell, bet] * _power_of(bets.group[bet], powers))

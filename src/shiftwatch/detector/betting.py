@@ -3,7 +3,7 @@
 import math
 
 from shiftwatch.detector import maximum
-from shiftwatch.detector.bets import POWER, TILT, Powers, direction, factors, log_factors
+from shiftwatch.detector.bets import BY_CELL, POWER, TILT, Powers, direction, factors, log_factors
 from shiftwatch.detector.compiled import Floats, Record, rare_step, step
 from shiftwatch.detector.dependence import power
 from shiftwatch.detector.evidence import (
@@ -35,9 +35,13 @@ def bet(plan: Plan, row: int, p: float, cell: int, scratch: Floats) -> bool:
     powers = powers_of(plan, head.dependence)
     if plan.statistic != SUM:
         return _bet_otherwise(plan, row, p, cell, powers, scratch)
-    factors(plan.bets, p, cell, powers, scratch)
+    if plan.bets.form == BY_CELL and min(powers) == 1:
+        values = plan.bets.heights[cell]
+    else:
+        factors(plan.bets, p, cell, powers, scratch)
+        values = scratch
     capital = capital_of(plan.layout, row)
-    total = restart_and_bet(capital, plan.bets.prior, weight(plan.weighting, head.age), scratch)
+    total = restart_and_bet(capital, plan.bets.prior, weight(plan.weighting, head.age), values)
     return total >= plan.threshold * _ROUNDING
 
 

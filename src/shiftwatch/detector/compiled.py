@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and how they reach raw memory."""
+"""How kernels are compiled and cached."""
 
 import atexit
 import hashlib
@@ -12,9 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -57,17 +55,17 @@ def view(function: _Function) -> _Function:
 
 def _helper(function: _Function, **options: Any) -> _Function:
     options = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, **options}
-    return cast(_Function, register_jitable(**options)(function))
+    return register_jitable(**options)(function)
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
-    directory = _cache_directory()
-    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+    directory, config = _cache_directory(), cast(Any, numba.config)
+    configured, config.CACHE_DIR = config.CACHE_DIR, str(directory)
     try:
         compile_ = numba.njit(cache=directory is not None, nogil=True, error_model="numpy", **options)
         return cast(_Function, compile_(function))
     finally:
-        numba.config.CACHE_DIR = configured
+        config.CACHE_DIR = configured
 
 
 @cache
@@ -91,7 +89,7 @@ def _cache_directory() -> Path | None:
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
     sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
-    compiled = b"".join(source for source in sources if b"compiled import" in source)
+    compiled = b"".join(source for source in sources if b"detector.compiled import" in source)
     return "kernels-" + hashlib.sha256(compiled).hexdigest()[:16]
 
 
@@ -105,51 +103,3 @@ def _temporary_copy(directory: Path) -> Path | None:
     except OSError:
         return None
     return copy
-
-
-def _prefetch(_typing: Any, address: Any) -> Any:
-    """Ask the processor to start loading the cache line at an address. It never faults."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        word, pointer = ir.IntType(32), builder.inttoptr(arguments[0], cgutils.voidptr_t)
-        signature = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        for_reading, keep_close, as_data = word(0), word(3), word(1)
-        builder.call(function, [pointer, for_reading, keep_close, as_data])
-
-    return numba.void(address), generate
-
-
-def _record_at(_typing: Any, address: Any, dtype: Any) -> Any:
-    """The record that lies at an address. Writing to its fields writes to that memory."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return dtype.dtype(address, dtype), generate
-
-
-def _array_at(_typing: Any, address: Any, shape: Any, dtype: Any) -> Any:
-    """The array of a given shape, a tuple, that lies at an address. Making it costs nothing."""
-    array_type = numba.types.Array(dtype.dtype, len(shape), "C")
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        array, sizes = (
-            context.make_array(array_type)(context, builder),
-            cgutils.unpack_tuple(builder, arguments[1]),
-        )
-        strides = [cgutils.intp_t(dtype.dtype.bitwidth // 8)]
-        for size in reversed(sizes[1:]):
-            strides.insert(0, builder.mul(strides[0], size))
-        data = builder.inttoptr(arguments[0], array.data.type)
-        context.populate_array(
-            array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
-        )
-        return array._getvalue()
-
-    return array_type(address, shape, dtype), generate
-
-
-prefetch: Callable[[int], None] = intrinsic(_prefetch)
-record_at: Callable[[int, np.dtype[Any]], Record] = intrinsic(_record_at)
-array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = intrinsic(_array_at)

@@ -70,7 +70,7 @@ def estimate(plan: Plan, row: int, label: Floats) -> Estimate:
     """Describe the change that the key's best locator points to. A category's name goes to `label`."""
     layout, head = plan.layout, head_of(row)
     shape, power = _leading_shape(plan, head)
-    length, first_time = max(np.int64(head.locator.length[shape]), 1), head.locator.first_time[shape]
+    length, first_time = max(int(np.int64(head.locator.length[shape])), 1), head.locator.first_time[shape]
 
     if layout.categories_at != ABSENT:
         before, after = most_moved(categories_of(layout, row), length, label)

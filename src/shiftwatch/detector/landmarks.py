@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detector.compiled import Floats, Record, array_at, rare_step, record_at, step, view
+from shiftwatch.detector.compiled import Floats, Record, rare_step, step, view
+from shiftwatch.detector.intrinsics import array_at, record_at
 
 TALLY = np.dtype([("kept", "<u4"), ("ranked", "<u4")])
+_TALLY_SIZE = TALLY.itemsize
 _MOST_RANKED = 2**32 - 1
 
 
@@ -27,16 +29,17 @@ class Landmarks(NamedTuple):
 
 
 def size_of(capacity: int) -> int:
-    return 16 * capacity + TALLY.itemsize
+    return _TALLY_SIZE + 16 * capacity
 
 
 @view
 def landmarks_at(address: int, capacity: int) -> Landmarks:
+    values = address + _TALLY_SIZE
     return Landmarks(
-        array_at(address, (capacity,), np.float64),
-        array_at(address + 8 * capacity, (capacity,), np.uint32),
-        array_at(address + 12 * capacity, (capacity,), np.uint32),
-        record_at(address + 16 * capacity, TALLY),
+        array_at(values, (capacity,), np.float64),
+        array_at(values + 8 * capacity, (capacity,), np.uint32),
+        array_at(values + 12 * capacity, (capacity,), np.uint32),
+        record_at(address, TALLY),
     )
 
 
@@ -55,7 +58,7 @@ def rank(marks: Landmarks, value: float, tie: np.uint32, share: float) -> float:
     for mark in range(kept):
         marks.ranks[mark] += marks.ranks[mark] > np.uint32(below)
     if above - below == 1:
-        _keep(marks, place, value, tie, above)
+        _keep(marks, place, value, tie, int(above))
     return float((below + share * (above - below)) / ranked)
 
 
@@ -75,7 +78,7 @@ def _place_of(marks: Landmarks, value: float, tie: np.uint32) -> int:
 def _keep(marks: Landmarks, place: int, value: float, tie: np.uint32, new_rank: int) -> None:
     """Make a value of known rank a landmark, dropping the least useful one if there is no room."""
     if marks.tally.kept < len(marks.values):
-        hole = np.int64(marks.tally.kept)
+        hole = int(np.int64(marks.tally.kept))
         marks.tally.kept += 1
     else:
         dropped = _least_useful(marks, place, new_rank)
@@ -92,22 +95,22 @@ def _keep(marks: Landmarks, place: int, value: float, tie: np.uint32, new_rank: 
 
 @step
 def _least_useful(marks: Landmarks, place: int, new_rank: int) -> int:
-    """With the newcomer at `place`, the inner landmark whose loss leaves the narrowest gap."""
+    """With the newcomer at `place`, the inner landmark whose loss leaves the narrowest gap.
+
+    Width is taken on a scale that stretches the tails, where bets are steepest: dq / (q (1 - q))^(3/4).
+    """
+    top = marks.tally.ranked + 1.0
+    if 0.2 < new_rank / top < 0.8 and 0 < place < len(marks.ranks):
+        return place  # it has a neighbour at the next rank on each side, so it adds next to nothing
     best, narrowest = 1, math.inf
     before = middle = 0.0
     for index in range(len(marks.ranks) + 1):
-        its_rank = new_rank if index == place else np.int64(marks.ranks[index - (index > place)])
-        after = _stretched((its_rank - 0.5) / marks.tally.ranked)
-        if index >= 2 and after - before < narrowest:
-            best, narrowest = index - 1, after - before
+        after = float(new_rank) if index == place else float(marks.ranks[index - (index > place)])
+        width = (after - before) ** 4 / (middle * (top - middle)) ** 3
+        if index >= 2 and width < narrowest:
+            best, narrowest = index - 1, width
         before, middle = middle, after
     return best
-
-
-@step
-def _stretched(quantile: float) -> float:
-    """A scale that widens the tails, where bets are steepest."""
-    return math.sqrt(math.sqrt(quantile)) - math.sqrt(math.sqrt(1 - quantile))
 
 
 @rare_step

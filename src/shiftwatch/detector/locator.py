@@ -10,6 +10,7 @@ from shiftwatch.detector.cells import normal_bet, tail_bet
 from shiftwatch.detector.change import KINDS
 from shiftwatch.detector.compiled import Record, step
 from shiftwatch.detector.dependence import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL
+from shiftwatch.detector.intrinsics import carry_on
 
 UP, DOWN, WIDER, NARROWER, OTHER = range(len(KINDS))
 
@@ -44,11 +45,8 @@ LOCATOR = np.dtype(
 @step
 def follow(locator: Record, cell: int, value: float, roughness: float, time: int) -> None:
     """Advance every shape's CUSUM by one event."""
-    zero = np.float32(0)
-    for shape in range(SHAPES):
-        going = locator.gain[shape] > zero
-        locator.gain[shape] = (locator.gain[shape] if going else zero) + _LOG_BETS[cell, shape]
-        locator.length[shape] = (locator.length[shape] if going else np.uint32(0)) + np.uint32(1)
-        locator.total[shape] = (locator.total[shape] if going else zero) + np.float32(value)
-        locator.roughness[shape] = (locator.roughness[shape] if going else zero) + np.float32(roughness)
-        locator.first_time[shape] = locator.first_time[shape] if going else time
+    carry_on(locator.length, locator.gain, 0, 1)
+    carry_on(locator.total, locator.gain, 0, value)
+    carry_on(locator.roughness, locator.gain, 0, roughness)
+    carry_on(locator.first_time, locator.gain, time, 0)
+    carry_on(locator.gain, locator.gain, 0, _LOG_BETS[cell])

@@ -59,4 +59,4 @@ class Season(Options):
         offsets = [datetime.fromtimestamp(quarter * 900, zone).utcoffset() for quarter in quarters.tolist()]
         local = times + np.array(offsets, "timedelta64[ms]").astype(np.int64)[which]
         period = self.period // timedelta(milliseconds=1)
-        return local % period * self.strata // period
+        return np.asarray(local % period * self.strata // period)

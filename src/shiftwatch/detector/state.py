@@ -10,9 +10,10 @@ import numpy as np
 
 from shiftwatch.detector import landmarks, maximum
 from shiftwatch.detector.categories import CATEGORIES
-from shiftwatch.detector.compiled import Floats, Record, array_at, record_at, step, view
+from shiftwatch.detector.compiled import Floats, Record, step, view
 from shiftwatch.detector.dependence import DEPENDENCE
 from shiftwatch.detector.history import EXTENT
+from shiftwatch.detector.intrinsics import array_at, record_at
 from shiftwatch.detector.landmarks import Landmarks, landmarks_at
 from shiftwatch.detector.locator import LOCATOR
 from shiftwatch.detector.score_settings import VectorScore
@@ -21,7 +22,7 @@ from shiftwatch.errors import ShiftwatchError
 
 STATE_VERSION = 1
 CACHE_LINE = 64
-RECENT = 8
+RECENT = 7
 ABSENT = 0
 """The offset of a section that a row does not have."""
 
@@ -62,10 +63,10 @@ class Layout(NamedTuple):
     stratum_size: int
     candidates: int
     dimensions: int
+    landmarks_at: int
     capital_at: int
     running_at: int
     candidates_at: int
-    landmarks_at: int
     stratum_totals_at: int
     extent_at: int
     categories_at: int
@@ -80,17 +81,18 @@ def layout_for(settings: DetectorSettings, bets: int) -> Layout:
     candidates = settings.candidates if settings.statistic == "max" else 0
     dimensions = score.dimensions if isinstance(score, VectorScore) else 0
     sections = (
+        strata * landmarks.size_of(marks),
         8 * bets,
         RUNNING.itemsize * (settings.statistic != "sum"),
         8 * candidates * (maximum.FIELDS + bets),
-        strata * landmarks.size_of(marks),
         8 * strata * (strata > 1),
         EXTENT.itemsize * (settings.landmarks == "all"),
         CATEGORIES.itemsize * (score.kind == "category"),
         MEMORY.itemsize * (score.kind in ("difference", "vector")),
         16 * dimensions,
     )
-    end, offsets = -(-HEAD.itemsize // 8) * 8, []
+    # The landmarks' tally fills the head's last cache line, so that the arrays after it start on one.
+    end, offsets = HEAD.itemsize + -(HEAD.itemsize + landmarks.TALLY.itemsize) % CACHE_LINE, []
     for size in sections:
         offsets.append(end if size else ABSENT)
         end += size

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detector.compiled import Integers, hot_kernel, prefetch, rare_step, step
+from shiftwatch.detector.compiled import Integers, hot_kernel, rare_step, step
+from shiftwatch.detector.intrinsics import prefetch
 from shiftwatch.pipeline.clock import Readings
 from shiftwatch.pipeline.events import FORGET, IGNORE
 from shiftwatch.pipeline.key_hash import Hashes
