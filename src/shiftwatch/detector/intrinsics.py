@@ -61,7 +61,7 @@ def _carry_on(_typing: Any, sums: Any, gains: Any, start: Any, addend: Any) -> A
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def address(kind: Any, array: Any) -> Any:
-            vector = ir.VectorType(context.get_data_type(kind.dtype), sums.size)
+            vector = ir.VectorType(context.get_data_type(kind.dtype), sums.nitems)
             return builder.bitcast(
                 context.make_array(kind)(context, builder, array).data, vector.as_pointer()
             )
@@ -70,8 +70,8 @@ def _carry_on(_typing: Any, sums: Any, gains: Any, start: Any, addend: Any) -> A
             if isinstance(kind, types.Array):
                 return builder.load(address(kind, value), align=1)
             value = context.cast(builder, value, kind, sums.dtype)
-            vector = ir.VectorType(value.type, sums.size)(None)
-            for lane in range(sums.size):
+            vector = ir.VectorType(value.type, sums.nitems)(None)
+            for lane in range(sums.nitems):
                 vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
             return vector
 

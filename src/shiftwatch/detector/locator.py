@@ -21,8 +21,8 @@ _SHAPES = (
     (tail_bet(-1, 0.045, 3.5), DOWN, LOWER_TAIL, 0.0),
     (tail_bet(1, 0.1, 0.25), DOWN, UPPER_TAIL, 0.0),
     (tail_bet(-1, 0.1, 0.25), UP, LOWER_TAIL, 0.0),
-    (normal_bet(0, 1.5), WIDER, SPREAD, 0.0),
-    (normal_bet(0, 0.65), NARROWER, SPREAD, 0.0),
+    (normal_bet(0, 1.8), WIDER, SPREAD, 0.0),
+    (normal_bet(0, 0.55), NARROWER, SPREAD, 0.0),
     *((normal_bet(mean, 1), UP, LEVEL, mean) for mean in (0.35, 1.2, 2.6)),
     *((normal_bet(mean, 1), DOWN, LEVEL, mean) for mean in (-0.35, -1.2, -2.6)),
 )
