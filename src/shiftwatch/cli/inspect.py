@@ -62,10 +62,8 @@ def _rows(snapshot: "Snapshot") -> Iterator[tuple[str, str]]:
     nearness = math.log(max(snapshot.statistic, 1)) / math.log(snapshot.threshold)
     yield "events", f"{snapshot.events:,}"
     yield "epoch", f"{snapshot.epoch:,} (alarms so far), {snapshot.epoch_events:,} events long"
-    yield (
-        "statistic",
-        f"{snapshot.statistic:.3g}: {nearness:.0%} of the way to the threshold {snapshot.threshold:g}, in logarithms",
-    )
+    distance = f"{nearness:.0%} of the way to the threshold {snapshot.threshold:g}, in logarithms"
+    yield "statistic", f"{snapshot.statistic:.3g}: {distance}"
     if snapshot.quantiles:
         yield (
             "quantiles",

@@ -17,10 +17,10 @@ from shiftwatch.settings.sections import KafkaSettings
 from shiftwatch.worker.alarm_feed import read_alarms
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.health import Health
-from shiftwatch.worker.layout import find_input, state_topic_name
+from shiftwatch.worker.layout import Input, state_topic_name
 from shiftwatch.worker.loop import Worker
 from shiftwatch.worker.metrics import Metrics
-from shiftwatch.worker.topics import ensure_topic
+from shiftwatch.worker.topics import Topic
 
 
 def run_embedded(
@@ -33,13 +33,9 @@ def run_embedded(
         kafka=KafkaSettings(bootstrap_servers=f"{broker.host}:{broker.port}"), detector=detector
     )
     [topic] = settings.kafka.input_topics
-    for name in (
-        topic,
-        settings.kafka.alarm_topic,
-        settings.kafka.dead_letters,
-        state_topic_name(settings, topic),
-    ):
-        host.list_topics(name, timeout=10)  # This cluster creates a topic only when a producer asks about it.
+    source = Input(_create(host, topic), _create(host, state_topic_name(settings, topic)).name)
+    alarm_topic = _create(host, settings.kafka.alarm_topic)
+    _create(host, settings.kafka.dead_letters)
     sent = 0
     for key, value in events:
         host.produce(topic, value, key)
@@ -47,10 +43,7 @@ def run_embedded(
     host.flush()
 
     clients, metrics, stop = Clients(settings.kafka), Metrics(), threading.Event()
-    admin = clients.connect()
-    worker = Worker(
-        settings, clients, [find_input(admin, settings, topic)], Health(settings.kafka.timeout), metrics
-    )
+    worker = Worker(settings, clients, [source], Health(settings.kafka.timeout), metrics)
     with ThreadPoolExecutor(1) as pool:
         running, read = pool.submit(worker.run, stop), 0
         try:
@@ -62,5 +55,9 @@ def run_embedded(
         finally:
             stop.set()
         running.result()
-    alarm_topic = ensure_topic(admin, settings.kafka.alarm_topic)
-    return [alarm for chunk in read_alarms(clients, admin, alarm_topic) for alarm in chunk]
+    return [alarm for chunk in read_alarms(clients, clients.connect(), alarm_topic) for alarm in chunk]
+
+
+def _create(host: Producer, name: str) -> Topic:
+    """This cluster has no topic administration, but creates any topic that a producer asks about."""
+    return Topic(name, "embedded", len(host.list_topics(name, timeout=10).topics[name].partitions))
