@@ -1,0 +1,12 @@
+"""What the fork server of `processes` loads once, so that the commands forked from it start at once."""
+
+import sys
+
+import shiftwatch.cli.main
+import shiftwatch.worker.loop
+import shiftwatch.worker.service  # noqa: F401
+from shiftwatch.pipeline.shard import Shard
+from tests.support.pipeline import decode, monitor
+
+if "forkserver" in sys.orig_argv[-1]:  # and not when pytest collects this file
+    Shard([monitor()]).process(decode([1.0]))
