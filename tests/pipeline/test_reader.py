@@ -60,7 +60,10 @@ def result_for_each(decoder, batch):
             action,
             None if action == IGNORE else events.keys.item(position),
             [
-                (seen.rows[seen.records == position].tobytes(), seen.times[seen.records == position].tolist())
+                (
+                    (seen.rows[seen.records == position] + 0.0).tobytes(),
+                    seen.times[seen.records == position].tolist(),
+                )
                 for seen in events.observations.values()
             ],
         )

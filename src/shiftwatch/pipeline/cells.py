@@ -13,7 +13,7 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.pipeline.packed import floats, integers, mask
+from shiftwatch.pipeline.packed import floats, integers, mask, positions
 from shiftwatch.schemas.mapping import map_past_errors
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -74,6 +74,10 @@ READERS: dict[str, Callable[[list[Any]], Items]] = {
 }
 
 
+def is_blank(cells: list[Any]) -> bool:
+    return not cells or (cells[0] is None and cells.count(None) == len(cells))
+
+
 def present(cells: list[Any]) -> tuple[NDArray[np.int64], list[Any]]:
     """Return the positions of the cells that are not None, and those cells."""
     found = mask(map(is_not, cells, repeat(None)))
@@ -99,7 +103,7 @@ def to_floats(items: list[Any]) -> tuple[NDArray[np.float64], list[int]]:
 def labels(items: list[Any]) -> tuple[list[str], list[bytes], list[int]]:
     """Spell each item as text and as UTF-8. Also return the positions of those that cannot be a label."""
     texts, failed = map_past_errors(str, items, (ValueError,), "")
-    for position in np.flatnonzero(~mask(map(_PLAIN_LABELS.__contains__, map(type, items)))).tolist():
+    for position in positions(~mask(map(_PLAIN_LABELS.__contains__, map(type, items)))):
         label = _label(items[position])
         texts[position] = label or ""
         if label is None:

@@ -12,7 +12,7 @@ from shiftwatch.detector.change import NO_TIME
 from shiftwatch.pipeline import cells
 from shiftwatch.pipeline.events import FORGET, IGNORE, OBSERVE, Events, Observations
 from shiftwatch.pipeline.monitor import Monitor
-from shiftwatch.pipeline.packed import Packed, integers, pack, pack_optional
+from shiftwatch.pipeline.packed import Packed, integers, pack, pack_optional, positions
 from shiftwatch.pipeline.reader import RecordReader
 from shiftwatch.pipeline.times import read_times
 from shiftwatch.schemas.dead_letters import Reason, Refusal
@@ -36,7 +36,8 @@ class _Batch:
         self.columns, self.nulls, refusals = reader.read(values)
         self.refusals = {refusal.position: refusal for refusal in refusals}
         self.readable = np.ones(len(values), np.bool_)
-        self.readable[[*self.nulls, *self.refusals]] = False
+        if self.nulls or refusals:
+            self.readable[[*self.nulls, *self.refusals]] = False
 
     def refuse(self, position: int, reason: Reason, detail: str) -> None:
         self.refusals.setdefault(position, Refusal(position, reason, detail))
@@ -44,7 +45,7 @@ class _Batch:
 
     def among(self, flags: NDArray[np.bool_]) -> list[int]:
         """Return the flagged records that are neither null nor refused yet."""
-        return list(np.flatnonzero(flags & self.readable).tolist())
+        return positions(flags & self.readable)
 
 
 class Decoder:
@@ -57,7 +58,9 @@ class Decoder:
         watched = [monitor.input.value for monitor in monitors]
         guesses_time = shared.time is None and shared.format != "text" and _USUAL_TIME_FIELD not in watched
         self._time_field = _USUAL_TIME_FIELD if guesses_time else shared.time
-        self.reader = RecordReader(shared, Fields(watched, filter(None, [shared.key, self._time_field])))
+        numeric = all(monitor.detector.observes == "number" for monitor in monitors)
+        fields = Fields(watched, filter(None, [shared.key, self._time_field]), numeric=numeric)
+        self.reader = RecordReader(shared, fields)
 
     def decode(
         self,
@@ -83,14 +86,15 @@ class Decoder:
             if batch.refusals:
                 observed[name] = observations.where(batch.readable[observations.records])
             actions[observed[name].records] = OBSERVE
-        actions[[position for position in batch.nulls if position not in batch.refusals]] = FORGET
+        if batch.nulls:
+            actions[[position for position in batch.nulls if position not in batch.refusals]] = FORGET
         return Events(packed_keys, actions, stamps, observed, sorted(batch.refusals.values()))
 
     def _keys(self, batch: _Batch, record_keys: Sequence[bytes | None]) -> Packed:
         field = self._input.key
         keys = pack(_keys_from(batch.columns[field])) if field else pack_optional(record_keys)[0]
         lengths = keys.lengths()
-        for position in np.flatnonzero((lengths == 0) | (lengths > MAX_KEY_BYTES)).tolist():
+        for position in positions((lengths == 0) | (lengths > MAX_KEY_BYTES)):
             if lengths[position]:
                 detail = f"the key has {lengths[position]} bytes; the limit is {MAX_KEY_BYTES}"
                 batch.refuse(position, Reason.TOO_LARGE, detail)
@@ -103,11 +107,11 @@ class Decoder:
         if not self._time_field:
             return stamps
         column = batch.columns[self._time_field]
+        if self._input.time is None and cells.is_blank(column):
+            return stamps
         times = read_times(column)
         if self._input.time is None:
-            for position in np.flatnonzero(
-                (times != NO_TIME) & (times < _FIRST_LIKELY_NUMERIC_TIME)
-            ).tolist():
+            for position in positions((times != NO_TIME) & (times < _FIRST_LIKELY_NUMERIC_TIME)):
                 if not _is_spelled_as_date(column[position]):
                     times[position] = NO_TIME
             return np.where(times == NO_TIME, stamps, times)

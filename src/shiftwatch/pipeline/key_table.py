@@ -12,7 +12,7 @@ from shiftwatch.pipeline.clock import Readings
 from shiftwatch.pipeline.events import FORGET, OBSERVE
 from shiftwatch.pipeline.key_hash import Hashes, key_hashes
 from shiftwatch.pipeline.key_index import BUCKET, COUNTS, ENTRY, NO_SLOT, Index
-from shiftwatch.pipeline.packed import Packed, pack
+from shiftwatch.pipeline.packed import Packed, pack, positions
 
 Slots = NDArray[np.int64]
 
@@ -104,7 +104,7 @@ class KeyTable:
         for grave in self._graves:
             for start in range(0, len(grave.bounds) - 1, chunk):
                 gone = Packed(grave.data, grave.bounds[start : start + chunk + 1])
-                if keys := [gone.item(at) for at in np.flatnonzero(self.find(gone) == NO_SLOT).tolist()]:
+                if keys := [gone.item(at) for at in positions(self.find(gone) == NO_SLOT)]:
                     yield keys
 
     def mark_saved(self) -> None:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from pydantic import BaseModel, ConfigDict, Field
-
 from shiftwatch.detector.settings import DetectorSettings
 from shiftwatch.schemas.input_settings import InputSettings
 
@@ -19,20 +17,9 @@ class Monitor:
     detector: DetectorSettings
 
 
-class KeySettings(BaseModel):
-    """The `[keys]` section: what bounds the number of keys."""
+@dataclass(frozen=True)
+class KeySettings:
+    """What bounds the keys of one shard: its share of `state.max_keys`, and `state.idle_expiry`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    limit: int = Field(
-        default=1_000_000,
-        ge=1,
-        le=1_000_000_000,
-        description="The most keys in one input partition. Beyond it, records of new keys are refused.",
-    )
-    idle_seconds: float | None = Field(
-        default=None,
-        ge=0.1,
-        le=1e10,
-        description="Forget a key after this long without a record, by record timestamps. Unset: never.",
-    )
+    limit: int = 1_000_000
+    idle_seconds: float | None = None

@@ -36,7 +36,7 @@ def pack_optional(strings: Sequence[bytes | None]) -> tuple[Packed, list[int]]:
         return pack(strings), []  # type: ignore[arg-type]
     except TypeError:
         packed = pack([string or b"" for string in strings])
-        empty = np.flatnonzero(packed.lengths() == 0).tolist()
+        empty = positions(packed.lengths() == 0)
         return packed, [position for position in empty if strings[position] is None]
 
 
@@ -48,10 +48,10 @@ def pack_ascii(texts: Sequence[str]) -> Packed:
 def _bounds(strings: Sequence[bytes] | Sequence[str]) -> NDArray[np.int64]:
     bounds = np.zeros(len(strings) + 1, np.int64)
     try:
-        bounds[1:] = np.frombuffer(bytes(map(len, strings)), np.uint8)  # The quickest way, if all are short.
+        bounds[1:] = np.frombuffer(bytearray(map(len, strings)), np.uint8)  # Quickest, if all are short.
     except ValueError:
         bounds[1:] = integers(list(map(len, strings)))
-    return np.cumsum(bounds, out=bounds)
+    return bounds.cumsum(out=bounds)
 
 
 def integers(values: Sequence[int]) -> NDArray[np.int64]:
@@ -66,3 +66,9 @@ def floats(values: Sequence[Any]) -> NDArray[np.float64]:
 
 def mask(flags: Iterable[bool]) -> NDArray[np.bool_]:
     return np.frombuffer(bytearray(flags), np.bool_)
+
+
+def positions(flags: NDArray[np.bool_]) -> list[int]:
+    """Return where the flags are set."""
+    found: list[int] = flags.nonzero()[0].tolist()
+    return found

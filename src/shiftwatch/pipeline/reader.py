@@ -4,10 +4,8 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from shiftwatch.pipeline import screen
-from shiftwatch.pipeline.packed import pack_optional
+from shiftwatch.pipeline.packed import pack_optional, positions
 from shiftwatch.schemas import formats
 from shiftwatch.schemas.avro import AvroParser
 from shiftwatch.schemas.dead_letters import Reason, Refusal, RefusedError
@@ -45,7 +43,7 @@ class RecordReader:
             self._avro.begin_batch()
         packed, nulls = pack_optional(values)
         verdicts = screen.screen(packed, self._settings.format, self._settings.max_record_bytes)
-        barred = np.flatnonzero(verdicts > screen.FRAMED).tolist()
+        barred = positions(verdicts > screen.FRAMED)
         refusals = [self._barred(values[at] or b"", verdicts[at]).at(at) for at in barred]
         unread = {*nulls, *barred}
         columns, missed = self._read_typed(_bodies(values, verdicts == screen.FRAMED, unread), unread)
@@ -131,7 +129,7 @@ def _bodies(values: Sequence[Any], framed: Any, unread: set[int]) -> Sequence[by
     if not unread and framed.all():
         return list(map(_UNFRAMED, values))
     bodies = list(values)
-    for position in np.flatnonzero(framed).tolist():
+    for position in positions(framed):
         bodies[position] = _UNFRAMED(bodies[position])
     for position in unread:
         bodies[position] = b""

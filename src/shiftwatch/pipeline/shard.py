@@ -16,7 +16,7 @@ from shiftwatch.pipeline.key_index import NO_SLOT
 from shiftwatch.pipeline.key_state import KeyState
 from shiftwatch.pipeline.key_table import Assignment, KeyTable
 from shiftwatch.pipeline.monitor import KeySettings, Monitor
-from shiftwatch.pipeline.packed import integers, mask, pack
+from shiftwatch.pipeline.packed import integers, mask, pack, positions
 from shiftwatch.schemas.alarms import Alarm
 from shiftwatch.schemas.dead_letters import Reason, Refusal
 from shiftwatch.schemas.wire import Source
@@ -27,6 +27,7 @@ Sources = Callable[[int], Source]
 _CHUNK_BYTES = 4 * 1024 * 1024
 _BYTES_AROUND_A_KEY = 64  # a guess at its own length and its record's framing
 _DEFAULT_KEYS = KeySettings()
+_MORE_ROOM = "raise state.max_keys, which a topic's partitions share equally, or set state.idle_expiry"
 
 
 class MonitorTrace(NamedTuple):
@@ -110,9 +111,9 @@ class Shard:
         return trace.changes
 
     def _turned_away(self, events: Events, assigned: Assignment) -> list[Refusal]:
-        detail = f"no room for a new key: raise keys.limit ({self._settings.limit}) or set keys.idle_seconds"
-        positions = np.flatnonzero((assigned.slots == NO_SLOT) & (events.actions == OBSERVE))
-        return [Refusal(position, Reason.KEY_LIMIT, detail) for position in positions.tolist()]
+        detail = f"no room for more than {self._settings.limit} keys: {_MORE_ROOM}"
+        refused = positions((assigned.slots == NO_SLOT) & (events.actions == OBSERVE))
+        return [Refusal(position, Reason.KEY_LIMIT, detail) for position in refused]
 
     def _clear(self, slots: NDArray[np.int64]) -> None:
         if len(slots):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shiftwatch.detector.change import NO_TIME
 from shiftwatch.detector.compiled import Integers, hot_kernel, step
 from shiftwatch.pipeline.cells import to_floats
-from shiftwatch.pipeline.packed import mask, pack_ascii
+from shiftwatch.pipeline.packed import mask, pack_ascii, positions
 from shiftwatch.schemas.times import EARLIEST, LATEST, MICROSECONDS_PER_UNIT, UNIT_BOUNDS, epoch_milliseconds
 
 Bytes = NDArray[np.uint8]
@@ -24,20 +24,18 @@ _NOT_DIGITS = 10**6  # out of range for every part of a time
 
 def read_times(cells: list[Any]) -> Integers:
     """Return each cell as epoch milliseconds, or NO_TIME if it is no time."""
-    times = np.full(len(cells), NO_TIME)
-    if not cells or (cells[0] is None and cells.count(None) == len(cells)):
-        return times
     kinds = set(map(type, cells))
     if kinds == {str}:
         times = _from_text(cells)
     elif kinds <= _NUMBERS:
         times = _from_numbers(cells)
     else:
+        times = np.full(len(cells), NO_TIME)
         is_text = mask(map(is_, map(type, cells), repeat(str)))
         is_number = mask(map(_NUMBERS.__contains__, map(type, cells)))
         times[is_text] = _from_text(list(compress(cells, is_text.data)))
         times[is_number] = _from_numbers(list(compress(cells, is_number.data)))
-    for position in np.flatnonzero(times == NO_TIME).tolist():
+    for position in positions(times == NO_TIME):
         if cells[position] is not None:
             times[position] = _from_anything(cells[position])
     return times

@@ -33,7 +33,8 @@ def spellings(path: str) -> list[Names]:
 class Fields:
     """The paths to read from each record: those that monitors watch, then the key's and the time's."""
 
-    def __init__(self, watched: Iterable[str], others: Iterable[str] = ()) -> None:
+    def __init__(self, watched: Iterable[str], others: Iterable[str], *, numeric: bool) -> None:
+        self.numeric = numeric  # whether every monitor takes numbers, so that their spelling does not matter
         self.watched = list(dict.fromkeys(watched))
         self.spellings = {path: spellings(path) for path in [*self.watched, *others]}
         # A value with no field around it has an owner only if all monitors watch the same field.

@@ -5,9 +5,7 @@ layouts, so the order in which they are tried changes nothing.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import compress, count, repeat
-from operator import attrgetter, is_, not_
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import msgspec
 
@@ -16,6 +14,7 @@ from shiftwatch.schemas.formats import PARSE_ERRORS
 from shiftwatch.schemas.mapping import map_past_errors
 
 Columns = dict[str, list[Any]]
+_Getter = Callable[[list[Any]], list[Any]]
 
 _BARE: Any = float | int | bool | str | list[Any]
 
@@ -27,11 +26,13 @@ class Layout(Protocol):
 
 def layouts(encoding: str, fields: Fields) -> list[Layout]:
     """Return the layouts that can serve these fields in this format."""
-    if encoding == "text":
-        return [_TextLayout(fields)] if fields.takes_bare_values else []
+    if encoding == "text" and fields.takes_bare_values:
+        return [
+            _BareLayout(msgspec.json.Decoder(float).decode, fields) if fields.numeric else _TextLayout(fields)
+        ]
     decoder: Callable[[Any], Any] = msgspec.json.Decoder if encoding == "json" else msgspec.msgpack.Decoder
     places = {names for spellings in fields.spellings.values() for names in spellings}
-    if encoding == "avro" or not _can_be_typed(places):
+    if encoding not in ("json", "msgpack") or not _can_be_typed(places):
         return []
     found: list[Layout] = [_ObjectLayout(decoder, fields, enveloped=False)]
     if fields.takes_bare_values:
@@ -70,13 +71,14 @@ class _TextLayout(_BareLayout):
     def read(self, bodies: Sequence[bytes]) -> tuple[Columns, list[int]]:
         columns, _ = super().read(list(map(bytes.strip, bodies)))
         cells = columns[self._fields.watched[0]]
-        missed = {
-            *compress(count(), map(not_, cells)),
-            *compress(count(), map(not_, map(bytes.isascii, bodies))),
-        }
+        if all(cells) and b"".join(bodies).isascii():
+            return columns, []
+        missed = [
+            position for position, cell in enumerate(cells) if not (cell and bodies[position].isascii())
+        ]
         for position in missed:
             cells[position] = None
-        return columns, sorted(missed)
+        return columns, missed
 
 
 class _ObjectLayout:
@@ -96,7 +98,7 @@ class _ObjectLayout:
             self._blank, prefix = record(payload=self._blank, schema=msgspec.Raw()), "payload."
         self._decode = decoder(record).decode
         self._getters = {
-            path: [attrgetter(prefix + ".".join(map(self._attributes.__getitem__, n))) for n in spellings]
+            path: [_getter(prefix + ".".join(self._attributes[n] for n in names)) for names in spellings]
             for path, spellings in fields.spellings.items()
         }
 
@@ -121,19 +123,26 @@ class _ObjectLayout:
         if len(self._watched) > 1:
             missed = _empty_positions(columns[self._watched[0]])
             for path in self._watched[1:]:
-                missed = list(
-                    compress(missed, map(is_, map(columns[path].__getitem__, missed), repeat(None)))
-                )
+                missed = [position for position in missed if columns[path][position] is None]
         return columns, missed
 
 
-def _first_found(getters: Sequence[Callable[[Any], Any]], records: list[Any]) -> list[Any]:
-    cells = list(map(getters[0], records))
+def _getter(attribute: str) -> _Getter:
+    """Compile a comprehension, which reads attributes twice as fast as `attrgetter` does.
+
+    The attribute is made of names that this module generates, never of text from settings or records.
+    """
+    return cast(_Getter, eval(f"lambda records: [record.{attribute} for record in records]", {}))
+
+
+def _first_found(getters: Sequence[_Getter], records: list[Any]) -> list[Any]:
+    cells = getters[0](records)
     for getter in getters[1:]:
-        for position in _empty_positions(cells):
-            cells[position] = getter(records[position])
+        empty = _empty_positions(cells)
+        for position, cell in zip(empty, getter([records[at] for at in empty]), strict=True):
+            cells[position] = cell
     return cells
 
 
 def _empty_positions(cells: list[Any]) -> list[int]:
-    return list(compress(count(), map(is_, cells, repeat(None))))
+    return [position for position, cell in enumerate(cells) if cell is None]
