@@ -1,0 +1,155 @@
+"""Runs `shiftwatch run` with Kafka clients that can be told to fail at a chosen moment.
+
+The worker has no hooks for this. Its clients are replaced by subclasses that behave as the real ones until
+the test sends a trap down a pipe.
+"""
+
+import os
+import signal
+import sys
+import threading
+from enum import StrEnum
+from typing import NamedTuple
+
+from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+
+class Moment(StrEnum):
+    BEFORE_WRITING = "with output in hand and nothing written"
+    MID_TRANSACTION = "with output written and no offsets sent"
+    MID_CHECKPOINT = "with part of a checkpoint written"
+    BEFORE_COMMIT = "with output and offsets written, before the commit"
+    AFTER_COMMIT = "just after a commit of output"
+    RESTORING = "while it reads a checkpoint"
+
+
+class Sabotage(StrEnum):
+    """A part of the exactly-once protocol to take away, to show that the run notices."""
+
+    FENCING = "fencing"  # Offsets are sent without proof of membership.
+    REPLAY = "replay"  # Input is read from the group's offset instead of the checkpoint's.
+    WAITING = "waiting"  # A new owner does not wait for the last owner's open transaction.
+
+
+class Trap(NamedTuple):
+    moment: Moment
+    signal: signal.Signals | None  # None makes the client call fail instead.
+
+
+class Rig:
+    """What the clients of one worker process share."""
+
+    def __init__(self, pipe, sabotage):
+        self.sabotage = sabotage
+        self._pipe = pipe
+        self._trap = None
+
+    def listen(self):
+        """Take traps until the test has gone, and then go too."""
+        try:
+            while True:
+                self._trap = self._pipe.recv()
+        except (EOFError, OSError):
+            os._exit(1)
+
+    def reach(self, moment, producer=None):
+        """Spring the trap if it is set for this moment, once the broker has what `producer` was given."""
+        trap = self._trap
+        if trap is None or trap.moment is not moment:
+            return
+        if producer is not None and producer.flush(10):
+            return
+        self._trap = None
+        self._pipe.send("sprung")
+        if trap.signal is None:
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "no answer came", fatal=True))
+        signal.raise_signal(trap.signal)
+
+
+class RiggedProducer(Producer):
+    rig: Rig
+
+    def __init__(self, properties):
+        super().__init__(properties)
+        self._outputs = self._states = 0
+
+    def begin_transaction(self):
+        self._outputs = self._states = 0
+        super().begin_transaction()
+
+    def produce(self, topic, *arguments, **options):
+        if _is_state(topic):
+            super().produce(topic, *arguments, **options)
+            self._states += 1
+            if self._states == 3:
+                self.rig.reach(Moment.MID_CHECKPOINT, self)
+            return
+        if not self._outputs and not self._states:
+            self.rig.reach(Moment.BEFORE_WRITING)
+        super().produce(topic, *arguments, **options)
+        self._outputs += 1
+        self.rig.reach(Moment.MID_TRANSACTION, self)
+
+    def send_offsets_to_transaction(self, offsets, membership, *timeout):
+        if self.rig.sabotage is Sabotage.FENCING:
+            membership = self.rig.nobody
+        super().send_offsets_to_transaction(offsets, membership, *timeout)
+
+    def commit_transaction(self, *timeout):
+        if self._outputs:
+            self.rig.reach(Moment.BEFORE_COMMIT, self)
+        super().commit_transaction(*timeout)
+        if self._outputs:
+            self.rig.reach(Moment.AFTER_COMMIT)
+
+
+class RiggedConsumer(Consumer):
+    rig: Rig
+
+    def consume(self, *arguments, **options):
+        batch = super().consume(*arguments, **options)
+        if batch and _is_state(batch[0].topic() or ""):
+            self.rig.reach(Moment.RESTORING)
+        return batch
+
+    def incremental_assign(self, places):
+        if self.rig.sabotage is Sabotage.REPLAY:
+            places = [
+                TopicPartition(place.topic, place.partition, OFFSET_STORED) if place.offset > 0 else place
+                for place in places
+            ]
+        super().incremental_assign(places)
+
+
+class ImpatientAdminClient(AdminClient):
+    def list_consumer_group_offsets(self, request, **options):
+        return super().list_consumer_group_offsets(request, **options | {"require_stable": False})
+
+
+def run_worker(name, group, config, log, pipe, sabotage):
+    """The body of a worker process."""
+    from shiftwatch.cli.main import main
+    from shiftwatch.worker import clients
+
+    with log.open("ab") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    for variable in [variable for variable in os.environ if variable.startswith("SHIFTWATCH_")]:
+        del os.environ[variable]
+    os.environ["SHIFTWATCH_KAFKA__CLIENT__CLIENT_ID"] = name
+
+    rig = RiggedProducer.rig = RiggedConsumer.rig = Rig(pipe, sabotage)
+    threading.Thread(target=rig.listen, daemon=True).start()
+    clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
+    if sabotage is Sabotage.WAITING:
+        clients.AdminClient = ImpatientAdminClient
+    if sabotage is Sabotage.FENCING:
+        with Consumer({"group.id": group, "log_level": 0}) as outsider:
+            rig.nobody = outsider.consumer_group_metadata()
+    sys.argv = ["shiftwatch", "run", "--config", str(config)]
+    main()
+
+
+def _is_state(topic):
+    return "-state-" in topic
