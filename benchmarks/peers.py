@@ -42,10 +42,12 @@ def command(script: Path, *arguments: str) -> list[str]:
 
 def run(script: Path, *arguments: str, stdin: bytes = b"") -> bytes:
     """Run a script among the peers and return its standard output. Blocks; raises PeersError if it fails."""
-    result = subprocess.run(command(script, *arguments), input=stdin, stdout=subprocess.PIPE)
-    if result.returncode:
-        raise PeersError(f"{script.name} ended with status {result.returncode}; its own message is above.")
-    return result.stdout
+    return _output(script.name, command(script, *arguments), stdin)
+
+
+def run_module(module: str, *arguments: str, stdin: bytes = b"") -> bytes:
+    """Like `run`, for a module of this package. It may import its neighbours, but not Shiftwatch."""
+    return _output(module, [str(python()), "-m", module, *arguments], stdin, REQUIREMENTS.parents[1])
 
 
 def version(distribution: str) -> str:
@@ -57,10 +59,18 @@ def version(distribution: str) -> str:
     return result.stdout.strip()
 
 
+def _output(name: str, arguments: list[str], stdin: bytes, directory: Path | None = None) -> bytes:
+    result = subprocess.run(arguments, input=stdin, stdout=subprocess.PIPE, cwd=directory)
+    if result.returncode:
+        raise PeersError(f"{name} ended with status {result.returncode}; its own message is above.")
+    return result.stdout
+
+
 def _install(home: Path) -> None:
     print(f"Installing the peers into {home} (only the first time)", file=sys.stderr)
     venv.create(home, clear=True, symlinks=True, with_pip=True)
     pip = [str(home / "bin" / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.run([*pip, "--requirement", str(REQUIREMENTS)], stdout=sys.stderr).returncode:
+    wanted = ["--no-compile", "--no-deps", "--requirement", str(REQUIREMENTS)]  # the file pins everything
+    if subprocess.run([*pip, *wanted], stdout=sys.stderr).returncode:
         raise PeersError(f"pip could not install {REQUIREMENTS}; its own message is above.")
     (home / "installed").touch()
