@@ -45,7 +45,7 @@ def _main(arguments, variables, outputs, prepare):
 
 
 class Command:
-    """A running command. `prepare`, a picklable function, is called in its process first, to plant a fault."""
+    """A running command. `prepare`, a picklable function, runs in its process first, to plant a fault."""
 
     def __init__(self, arguments, variables, stem, prepare=None):
         self._arguments = list(map(str, arguments))

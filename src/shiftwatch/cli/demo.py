@@ -25,7 +25,8 @@ def demo(config: Config = None) -> None:
     configure_logging(LogSettings(level="warning", format="console"))
     console.print(
         f"Sending {len(STREAMS)} keys of {EVENTS:,} events each through the worker, on an embedded broker.\n"
-        "It is told nothing of their distributions. A first run compiles for about half a minute."
+        "It is told nothing of their distributions.\n"
+        "A first run spends about half a minute compiling."
     )
     columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn()
     with Progress(*columns, console=console, transient=True) as progress:
@@ -37,7 +38,7 @@ def demo(config: Config = None) -> None:
         )
     console.print(_comparison(alarms))
     console.print(_summary(alarms))
-    console.print("Next: `shiftwatch scan FILE` on your own data, or `shiftwatch run` against your Kafka.")
+    console.print("Next: `shiftwatch scan FILE` on your data, or `shiftwatch run` on your Kafka.")
 
 
 def _comparison(alarms: "list[Alarm]") -> "Table":

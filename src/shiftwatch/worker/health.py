@@ -14,6 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.settings.sections import HttpSettings
 
+_BLOCKED_SECONDS = 5  # A loop that waits on Kafka cannot itself report the outage.
+
 
 class Health:
     """Written by the worker's loop, read by the HTTP threads."""
@@ -29,11 +31,16 @@ class Health:
         self._last_beat = self._clock()
 
     def why_not_alive(self) -> str | None:
-        silence = 0 if self._last_beat is None else self._clock() - self._last_beat
+        silence = self._silence()
         return f"the loop has been stuck for {silence:.0f} s" if silence > self._stuck_after else None
 
     def why_not_ready(self) -> str | None:
-        return self.why_not_alive() or self.obstacle
+        silence = self._silence()
+        blocked = f"the loop has been waiting for {silence:.0f} s" if silence > _BLOCKED_SECONDS else None
+        return self.why_not_alive() or blocked or self.obstacle
+
+    def _silence(self) -> float:
+        return 0 if self._last_beat is None else self._clock() - self._last_beat
 
 
 class _Server(ThreadingHTTPServer):

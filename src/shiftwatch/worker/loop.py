@@ -51,6 +51,7 @@ class Worker:
         self._group = Group(clients, self)
         self._transactions = Transactions(clients, health.beat)
         self._committer = Committer(settings, self._transactions, self._group, metrics, self._restart)
+        metrics.ready.set_function(lambda: health.why_not_ready() is None)
         for result in Result:
             metrics.transactions.labels(result)
 
@@ -95,7 +96,10 @@ class Worker:
         self._health.beat()
         self._group.poll()
         for partition in self._restorer.step():
-            self._intake.add(partition)
+            if partition.phase is Phase.RESTORING:
+                self._restart(partition)
+            else:
+                self._intake.add(partition)
         for partition in self._intake.step(0 if len(self._restorer) else _BATCH_WAIT_SECONDS):
             self._cross_gap(partition)
         self._committer.commit_if_due(self._committable(self._partitions.values()))
@@ -168,7 +172,6 @@ class Worker:
         for place, lag in self._intake.lags().items():
             self._metrics.lag.labels(*place).set(lag)
         self._health.obstacle = self._obstacle(phases)
-        self._metrics.ready.set(self._health.obstacle is None)
 
     def _obstacle(self, phases: Counter[Phase]) -> str | None:
         if not self._watch.connected:

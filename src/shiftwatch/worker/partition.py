@@ -24,6 +24,8 @@ from shiftwatch.worker.resume import OFFSET_MARK, Resumption
 
 log = structlog.get_logger(__name__)
 
+_TRIFLING_BYTES = 128 * 1024
+
 
 class Phase(StrEnum):
     """A partition passes through these in order, and may be closed from any of them.
@@ -124,10 +126,10 @@ class Partition:
         return 0 if self._unsaved_since is None else self._clock() - self._unsaved_since
 
     def checkpoint_is_due(self, settings: StateSettings) -> bool:
-        """Once it is no larger than the input it spares replaying, or is old: state traffic stays small."""
+        """Once it is trifling, no larger than the input it spares replaying, or old: traffic stays small."""
         if not self.unsaved or self._clock() - self._checkpointed_at < settings.checkpoint_interval:
             return False
-        pays = self._unsaved_input_bytes >= self.shard.changed_bytes
+        pays = self.shard.changed_bytes <= max(self._unsaved_input_bytes, _TRIFLING_BYTES)
         return pays or self.checkpoint_age >= settings.checkpoint_max_age
 
     def checkpoint(self) -> Iterator[StateRecord]:

@@ -7,6 +7,7 @@ import structlog
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 from confluent_kafka.admin import AdminClient
 
+from shiftwatch.errors import ShiftwatchError
 from shiftwatch.worker.batches import Place, Run, keys_of, split, values_of
 from shiftwatch.worker.clients import Clients, ClusterError
 from shiftwatch.worker.compatibility import check_manifest
@@ -15,7 +16,7 @@ from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.offsets import input_offsets, log_bounds
 from shiftwatch.worker.partition import Partition
 from shiftwatch.worker.reading import report_read_error
-from shiftwatch.worker.resume import plan_resumption
+from shiftwatch.worker.resume import Offsets, plan_resumption
 from shiftwatch.worker.transactions import TIMEOUT_MS
 
 log = structlog.get_logger(__name__)
@@ -72,7 +73,7 @@ class Restorer:
             self._reader.incremental_unassign([TopicPartition(*place)])
 
     def step(self) -> list[Partition]:
-        """Load one chunk, and return the partitions that are now restored.
+        """Load one chunk, and return the partitions that are done. One still restoring must start again.
 
         Blocks for a few milliseconds. Raises ShiftwatchError if a checkpoint cannot be used, or stalls.
         """
@@ -108,12 +109,21 @@ class Restorer:
             progress.set((restore.position - first) / (end - first))
             yield
         progress.set(1)
-        # 3. Other settings would explain unreadable states, so look at the manifest before them.
-        manifest = restore.loader.manifest()
+        try:
+            self._resume(restore, offsets)
+        except ShiftwatchError:
+            # 3. If we were paused, and a successor wrote meanwhile, the fault is in what we read.
+            later = yield from input_offsets(self._admin, self._kafka.group_id, partition.place)
+            _, later_end = yield from log_bounds(self._admin, restore.place)
+            if (later.committed, later_end) == (offsets.committed, end):
+                raise
+
+    def _resume(self, restore: _Restore, offsets: Offsets) -> None:
+        """Other settings would explain unreadable states, so the manifest is looked at before them."""
+        partition, manifest = restore.partition, restore.loader.manifest()
         if manifest:
             check_manifest(manifest, partition.source, partition.rules, offsets)
         restore.loader.verify()
-        # 4. Decide where the input goes on from.
         plan = plan_resumption(str(partition), offsets, manifest, self._kafka)
         if plan.warning:
             log.warning(plan.warning, partition=str(partition), skipped=plan.skipped)

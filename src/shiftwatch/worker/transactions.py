@@ -10,7 +10,8 @@ import structlog
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
 from shiftwatch.schemas.wire import Headers
-from shiftwatch.worker.clients import Clients, ClusterError, is_denied
+from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.write_errors import explain_write, is_hopeless
 
 log = structlog.get_logger(__name__)
 
@@ -19,9 +20,12 @@ ANY_PARTITION = -1
 # and grows only when a checkpoint would not fit in it at this rate.
 TIMEOUT_MS = 10_000
 _SLOW_BYTES_PER_MS = 10_000
-
-_TOO_LARGE = {KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE}
-_HOPELESS = {KafkaError.INVALID_RECORD, KafkaError._UNKNOWN_TOPIC, KafkaError._UNKNOWN_PARTITION}
+_LAST_CHANCE_SECONDS = 10
+_REBALANCING = {
+    KafkaError.ILLEGAL_GENERATION,
+    KafkaError.REBALANCE_IN_PROGRESS,
+    KafkaError.STALE_MEMBER_EPOCH,
+}
 
 
 class Record(NamedTuple):
@@ -55,7 +59,8 @@ class Transactions:
         self._patience = clients.settings.timeout
         self._timeout_ms = clients.milliseconds("transaction.timeout.ms", TIMEOUT_MS)
         self._failed_write: tuple[KafkaError, str | None] | None = None
-        self._failing_since: float | None = None
+        self._failing_since: float | None = None  # The first of an unbroken run of failures.
+        self._recovered_at = 0.0
         self._producer = self._start_producer()
 
     def commit(
@@ -94,7 +99,7 @@ class Transactions:
         except KafkaException as failure:  # The next transaction meets it again, and recovers.
             log.debug("The producer has failed", cause=failure.args[0].str())
 
-    def _start_producer(self) -> Producer:
+    def _start_producer(self, seconds: float | None = None) -> Producer:
         """Starting a producer also settles whatever transaction its predecessor left open."""
         producer = self._clients.producer(
             {
@@ -106,9 +111,9 @@ class Transactions:
             }
         )
         try:
-            self._retry(producer.init_transactions)
+            self._retry(producer.init_transactions, seconds)
         except KafkaException as failure:
-            raise self._explain(failure.args[0]) from None
+            raise explain_write(self._clients, failure.args[0]) from None
         return producer
 
     def _allow_time_for(self, size: int) -> None:
@@ -140,8 +145,8 @@ class Transactions:
         if error is not None and error.code() != KafkaError._PURGE_QUEUE:
             self._failed_write = self._failed_write or (error, message.topic())
 
-    def _retry(self, step: Callable[[float], None]) -> None:
-        deadline = time.monotonic() + self._patience
+    def _retry(self, step: Callable[[float], None], seconds: float | None = None) -> None:
+        deadline = time.monotonic() + (seconds or self._patience)
         while True:
             try:
                 return step(max(deadline - time.monotonic(), 0.1))
@@ -152,51 +157,32 @@ class Transactions:
                 time.sleep(0.05)
 
     def _recover(self, error: KafkaError, started: float) -> None:
-        """Leave the producer ready for another transaction, or raise if there is no point."""
+        """Leave the producer ready for another transaction, or raise if there is no point.
+
+        One overdue transaction gets a last chance, since this process may only have been paused.
+        """
         self.poll()
         cause, topic = self._failed_write or (error, None)
-        self._failing_since = self._failing_since or started
-        if time.monotonic() - self._failing_since > self._patience:
-            raise self._explain(cause, topic)
-        aborted = not error.fatal() and self._abort()
-        if is_denied(cause) or cause.code() in _TOO_LARGE | _HOPELESS:
-            raise self._explain(cause, topic)
-        log.warning("A transaction failed; its work will be redone", cause=self._clients.redact(cause.str()))
+        now = time.monotonic()
+        if self._failing_since is None or started - self._recovered_at > _LAST_CHANCE_SECONDS:
+            self._failing_since = now
+        if now - self._failing_since > self._patience:
+            raise explain_write(self._clients, cause, topic)
+        seconds = max(started + self._patience - now, min(self._patience, _LAST_CHANCE_SECONDS))
+        aborted = not error.fatal() and self._abort(seconds)
+        if is_hopeless(cause):
+            raise explain_write(self._clients, cause, topic)
+        report = log.info if cause.code() in _REBALANCING else log.warning
+        report("A transaction failed; its work will be redone", cause=self._clients.redact(cause.str()))
         if not aborted:
-            self._producer = self._start_producer()
+            self._producer = self._start_producer(seconds)
+        self._recovered_at = time.monotonic()
 
-    def _abort(self) -> bool:
+    def _abort(self, seconds: float) -> bool:
         try:
-            self._retry(self._producer.abort_transaction)
+            self._retry(self._producer.abort_transaction, seconds)
         except KafkaException as failure:
             if failure.args[0].retriable():
-                raise self._explain(failure.args[0]) from None
+                raise explain_write(self._clients, failure.args[0]) from None
             return False
         return True
-
-    def _explain(self, error: KafkaError, topic: str | None = None) -> ClusterError:
-        settings, cause = self._clients.settings, self._clients.redact(error.str())
-        match error.code():
-            case KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
-                grant = f"Write on transactional ids with the prefix {settings.group_id}-"
-            case KafkaError.GROUP_AUTHORIZATION_FAILED:
-                grant = f"Read on group {settings.group_id}"
-            case KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                grant = f"Write on topic {topic}" if topic else f"Write on every topic it writes ({cause})"
-            case code if code in _TOO_LARGE:
-                return ClusterError(
-                    f"Topic {topic} refused a write as too large, so nothing was committed. "
-                    "Give it max.message.bytes of at least Kafka's default, 1048588."
-                )
-            case code if code in _HOPELESS:
-                return ClusterError(
-                    f"Cannot write to topic {topic} ({cause}), so nothing was committed. "
-                    "Check that it exists and, unless it is a state topic, is not compacted."
-                )
-            case _:
-                return ClusterError(
-                    f"Transactions with Kafka at {settings.bootstrap_servers} keep failing ({cause}). "
-                    "Nothing is lost. "
-                    "Check the brokers; if a large checkpoint ran out of time, raise kafka.timeout."
-                )
-        return ClusterError(f"Permission denied. Grant this user {grant}.")
