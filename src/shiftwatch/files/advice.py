@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.detector.change import NO_TIME
 from shiftwatch.files import patterns
+from shiftwatch.files.layout import ONE_STREAM
 from shiftwatch.files.patterns import RUN
 from shiftwatch.files.report import counted, quoted
 from shiftwatch.files.scanner import POINT, Points
@@ -116,7 +117,8 @@ class Advisor:
 
     def _who(self, found: list[_Finding], examined: list[_Finding]) -> str:
         others = f" (like {len(found) - 1} more of the {counted(len(examined), 'key')} examined)"
-        return f"key {quoted(found[0].key)}{self._of_monitor}{others if len(found) > 1 else ''}"
+        first = "the stream" if found[0].key == ONE_STREAM else f"key {quoted(found[0].key)}"
+        return f"{first}{self._of_monitor}{others if len(found) > 1 else ''}"
 
     def _on_dependence(self, found: list[_Finding], examined: list[_Finding]) -> str:
         remedy = (

@@ -33,7 +33,7 @@ class JsonLines:
     def __init__(self, head: Head, watched: list[str], text: TextFile, report: Report) -> None:
         self._head = head
         self._watched = watched
-        self._opened = Fields(watched).opened
+        self._opened = Fields(watched, (), numeric=False).opened
         self._text = text
         self._report = report
         self._decode = msgspec.json.Decoder().decode
@@ -75,7 +75,7 @@ class JsonLines:
     def _column(self, records: list[Any], name: str) -> list[Any]:
         if "." not in name and all(type(record) is dict for record in records):
             return [record.get(name) for record in records]
-        fields = Fields(self._watched, [name])
+        fields = Fields(self._watched, [name], numeric=False)
         return [None if record is _UNREAD else fields.cells(record)[name] for record in records]
 
     def _one_by_one(self, block: list[str], numbers: list[int]) -> tuple[list[int], list[Any]]:

@@ -27,7 +27,7 @@ def only_grows(runs: Floats) -> bool:
 def serial_correlation(runs: Floats) -> float | None:
     """The rank correlation of neighbouring events, if it is plainly positive.
 
-    It is the median over runs, each centred on its own mean, so a shift spoils only the run that it falls in.
+    Most runs must show it, each about its own mean, so a shift spoils only the run that it falls in.
     """
     if len(runs) < 4:
         return None
@@ -35,8 +35,8 @@ def serial_correlation(runs: Floats) -> float | None:
     ranks -= ranks.mean(axis=1, keepdims=True)
     spread = np.square(ranks).sum(axis=1)
     each = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / np.maximum(spread, 1e-9)
-    typical = float(np.quantile(each, 0.5, method="lower")) + 1 / RUN  # centring costs 1 / RUN
-    return typical if typical > max(0.2, 5 / np.sqrt(runs.size)) else None
+    low, typical = np.quantile(each, [0.3, 0.5], method="lower") + 1 / RUN  # centring costs 1 / RUN
+    return float(typical) if low > max(0.15, 4 / np.sqrt(runs.size)) else None
 
 
 def season(values: Floats, times: NDArray[np.int64]) -> tuple[str, int] | None:

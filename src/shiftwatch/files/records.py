@@ -1,5 +1,6 @@
 """A file as Kafka records. `send` produces them and `scan` decodes them, so the two cannot disagree."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ _REASONS = {
     Reason.INVALID_VALUE: "a value that the score cannot take",
     Reason.NON_FINITE: "a value that is not finite",
     Reason.TOO_LARGE: "a key or record over the size limit",
-    Reason.KEY_LIMIT: "a new key beyond keys.limit",
+    Reason.KEY_LIMIT: "a new key beyond state.max_keys",
 }
 
 
@@ -127,10 +128,21 @@ def open_records(path: Path, options: FileOptions, monitors: Sequence[Monitor]) 
     """Open a file, or standard input for `-`. Raises `FileError`, with the file's name in front."""
     report = Report()
     try:
-        with open_text(path, options.encoding, report) as text:
+        with open_text(path, options.encoding, report) as text, _rare_collections():
             yield RecordFile(text, options, monitors, report)
     except FileError as error:
         raise FileError(f"{'standard input' if str(path) == '-' else plain(str(path))}: {error}") from error
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A batch holds thousands of rows. Looking for cycles at the usual pace would double the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _fill(documents: list[Any], path: str, cells: list[Any]) -> None:

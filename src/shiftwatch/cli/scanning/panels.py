@@ -25,7 +25,7 @@ from shiftwatch.schemas.keys import key_bytes
 MAX_PANELS = 12
 QUIET_PANELS = 4
 MAX_MARKS = 300
-BINS = 6000
+BINS = 12_000
 _IMAGE_TYPES = (".png", ".svg", ".pdf")
 _READ_POINTS = 1 << 18
 

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ from shiftwatch.schemas.keys import key_text
 Floats = NDArray[np.float64]
 
 _VALUE, _LEVEL, _CHANGE, _ALARM, _EVIDENCE = "#3d7ab8", "#14213d", "#e69f00", "#c9182b", "#55606e"
+_RANGE = "#dde8f3"
 _STYLE: Any = {
     "text.parse_math": False,  # keys are data, whatever dollar signs they hold
     "text.usetex": False,
@@ -47,8 +49,8 @@ def draw(streams: Sequence[tuple[Panel, Curve]], remark: str, image: Path) -> No
     rows = math.ceil(len(streams) / columns)
     size = (11, 2.9 * rows + 0.7) if columns == 1 else (15, 2.7 * rows + 0.5)
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=size, layout="constrained")
-        cells = figure.add_gridspec(rows, columns, hspace=0.06, wspace=0.04)
+        figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.05, w_pad=0.15))
+        cells = figure.add_gridspec(rows, columns)
         for place, (panel, curve) in enumerate(streams):
             pair = cells[divmod(place, columns)].subgridspec(2, 1, height_ratios=(5, 2), hspace=0)
             above = figure.add_subplot(pair[0])
@@ -102,8 +104,8 @@ def _draw_values(axes: Axes, x: Floats, panel: Panel, curve: Curve) -> None:
         axes.set_ylabel("step")
     elif curve.stride > 1:
         band = np.clip([curve.lowest, curve.highest], -_LARGEST, _LARGEST)
-        axes.fill_between(x, *band, color=_VALUE, alpha=0.12, linewidth=0, rasterized=True)
-    size, alpha = (9, 0.8) if len(x) < 500 else (3.5, 0.5)
+        axes.vlines(x, *band, color=_RANGE, linewidth=0.5, zorder=0, rasterized=True)
+    size, alpha = (9, 0.8) if len(x) < 500 else (3.5, 0.5) if len(x) < 4000 else (2.5, 0.4)
     axes.scatter(x, values, s=size, color=_VALUE, alpha=alpha, linewidths=0, rasterized=True)
     if np.isfinite(values).any():
         _frame(axes, x, values, panel)

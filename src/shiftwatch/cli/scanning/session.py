@@ -29,7 +29,7 @@ def scan_file(
     with ExitStack() as stack:
         recorder = stack.enter_context(PanelRecorder(image, monitors)) if image else None
         file = stack.enter_context(open_records(path, options, monitors))
-        scanner = Scanner(monitors, settings.keys)
+        scanner = Scanner(monitors, settings.key_settings())
         with (
             FileProgress(file, "Scanning") as progress,
             Output(

@@ -74,7 +74,7 @@ def levels(alarm: Alarm) -> tuple[str, str]:
     leading = math.floor(math.log10(size))
     digits = 3 if gap == 0 else min(max(3, leading - math.floor(math.log10(gap)) + 2), 7)
     decimals = max(0, digits - 1 - leading)
-    return f"{before:,.{decimals}f}", f"{after:,.{decimals}f}"
+    return f"{before:z,.{decimals}f}", f"{after:z,.{decimals}f}"
 
 
 def _to_the_second(time: str | None) -> str:
