@@ -1,0 +1,1 @@
+"""Speed, memory and latency, beside the peers."""
