@@ -10,13 +10,14 @@ from shiftwatch.cli.alarms import alarms
 from shiftwatch.cli.check import check
 from shiftwatch.cli.demo import demo
 from shiftwatch.cli.inspect import inspect
+from shiftwatch.cli.paper import paper
 from shiftwatch.cli.run import run
 from shiftwatch.cli.scan import scan
 from shiftwatch.cli.send import send
 from shiftwatch.errors import ShiftwatchError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, scan, run, send, alarms, check, inspect):
+for command in (demo, scan, run, send, alarms, check, inspect, paper):
     app.command()(command)
 
 
