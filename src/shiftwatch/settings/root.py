@@ -1,5 +1,6 @@
 """All settings, read from a TOML file and the environment. The environment wins."""
 
+import codecs
 import json
 import re
 import tomllib
@@ -85,7 +86,8 @@ class Settings(BaseSettings):
 def load_settings(path: Path | None = None) -> Settings:
     """Read the file, if any, and the environment. Raises SettingsError naming each wrong setting."""
     environment = _Environment(Settings, env_prefix=PREFIX)
-    values = _merged(_read_file(path) if path else {}, environment())
+    from_file = _read_file(path) if path else {}
+    values = _merged(from_file, _with_monitors_named_as_in(from_file, environment()))
     for name in values:
         if name.startswith("_"):  # BaseSettings would take it for an option of its own.
             raise SettingsError(f"Invalid setting {name}: no such setting.")
@@ -107,7 +109,11 @@ def _explained(model: type[BaseModel], *section: str) -> Iterator[None]:
 
 def _read_file(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = path.read_bytes()
+        is_utf16 = content.startswith(
+            (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        )  # PowerShell's `>` writes it.
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise SettingsError(f"Cannot read the settings file {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -126,6 +132,15 @@ def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
         both_tables = isinstance(beneath, Mapping) and isinstance(value, Mapping)
         merged[name] = _merged(merged[name], value) if both_tables else value
     return merged
+
+
+def _with_monitors_named_as_in(from_file: Mapping[str, Any], variables: dict[str, Any]) -> dict[str, Any]:
+    """A variable's name has no case, and no `-` or `.`, so it can only resemble a monitor's."""
+    named, overridden = from_file.get("monitors"), variables.get("monitors")
+    if not (isinstance(named, dict) and isinstance(overridden, dict)):
+        return variables
+    spelt = {re.sub("[-.]", "_", name.lower()): name for name in named} | {name: name for name in named}
+    return variables | {"monitors": {spelt.get(name, name): value for name, value in overridden.items()}}
 
 
 class _Environment(EnvSettingsSource):

@@ -1,0 +1,55 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from shiftwatch.schemas.checkpoints import PIECE_BYTES, CheckpointCodec, DamagedRecordError, NewerFormatError
+
+LARGE = {"default": bytes(range(256)) * (PIECE_BYTES // 100)}
+
+
+def decode(records):
+    codec = CheckpointCodec()
+    *pieces, (record_key, value) = records
+    for piece in pieces:
+        codec.keep_piece(*piece)
+    return codec.decode_state(record_key, value)
+
+
+@given(st.binary(), st.dictionaries(st.text(), st.binary()), st.integers(0, 2**62))
+def test_a_state_survives_a_round_trip(key, states, last_seen):
+    assert decode(CheckpointCodec().encode_state(key, states, last_seen)) == (last_seen, states)
+
+
+def test_every_flipped_bit_and_every_truncation_is_noticed():
+    [(key, value)] = CheckpointCodec().encode_state(b"key", {"default": b"state"}, 5)
+    whole = int.from_bytes(value)
+    flipped = [(whole ^ 1 << bit).to_bytes(len(value)) for bit in range(8 * len(value))]
+    for damaged in flipped + [value[:length] for length in range(len(value))]:
+        with pytest.raises((DamagedRecordError, NewerFormatError)):
+            decode([(key, damaged)])
+
+
+def test_a_state_under_another_key_is_damage():
+    [(_, value)] = CheckpointCodec().encode_state(b"key", {"default": b"state"}, 5)
+    with pytest.raises(DamagedRecordError, match="checksum"):
+        decode([(b"kother", value)])
+
+
+def test_a_large_state_is_split_and_needs_all_its_pieces():
+    records = list(CheckpointCodec().encode_state(b"key", LARGE, 0))
+    assert len(records) == 3
+    assert max(len(value) for _, value in records) < PIECE_BYTES + 100
+    assert decode(records) == (0, LARGE)
+    with pytest.raises(DamagedRecordError, match="pieces are missing"):
+        decode(records[1:])
+
+
+@pytest.mark.parametrize("later", [None, {"default": b"small"}])
+def test_outgrown_pieces_get_tombstones_until_those_are_committed(later):
+    codec = CheckpointCodec()
+    *pieces, _ = codec.encode_state(b"key", LARGE, 0)
+    codec.mark_saved()
+    for _ in ("aborted", "committed"):
+        assert list(codec.encode_state(b"key", later, 0))[:-1] == [(key, None) for key, _ in pieces]
+    codec.mark_saved()
+    assert len(list(codec.encode_state(b"key", later, 0))) == 1

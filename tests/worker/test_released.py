@@ -1,0 +1,19 @@
+import json
+
+import pytest
+
+from shiftwatch.schemas.checkpoints import FORMAT
+from tests.worker.released import CASES, DIRECTORY, KEYS, LENGTH, SAVED_AT, feed, restored
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.parametrize("case", CASES)
+def test_a_released_checkpoint_leads_to_the_alarms_that_it_led_to_then(number, case):
+    fixture = json.loads((DIRECTORY / f"format-{number}-{case}.json").read_text())
+    partition = restored(fixture)
+    assert partition.position == SAVED_AT * len(KEYS)
+    assert {snapshot.events for key in KEYS for snapshot in partition.shard.describe(key).values()} == {
+        SAVED_AT
+    }
+    assert {alarm.split()[0] for alarm in fixture["alarms"]} == {m.name for m in partition.rules.monitors}
+    assert feed(partition, SAVED_AT, LENGTH) == fixture["alarms"]
