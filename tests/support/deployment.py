@@ -82,9 +82,13 @@ class Deployment:
         """Start `shiftwatch run`, without waiting for it. See `Command` for `prepare`."""
         return self._launch(WorkerProcess, ["run"], settings, prepare)
 
+    def launch(self, *arguments, **settings):
+        """Start any command, without waiting for it."""
+        return self._launch(Command, arguments, settings, None)
+
     def run(self, *arguments, **settings):
         """Run any command to its end."""
-        command = self._launch(Command, arguments, settings, None)
+        command = self.launch(*arguments, **settings)
         command.wait()
         return command
 
@@ -98,7 +102,7 @@ class Deployment:
 
     def create_topic(self, name, partitions=1, config=None):
         self.admin.create_topics([NewTopic(name, partitions, config=config or {})])[name].result(PATIENCE)
-        wait_until(lambda: self._has_leaders(name, partitions), f"the leaders of {name}")
+        wait_until(lambda: self.has_leaders(name, partitions), f"the leaders of {name}")
 
     def send(self, records, topic=None, **options):
         """Write (key, value) pairs. `options`, such as `partition` or `timestamp`, go to `produce`."""
@@ -112,10 +116,11 @@ class Deployment:
         assert not producer.flush(PATIENCE)
         assert not failures
 
-    def read(self, topic):
+    def read(self, topic, isolation="read_committed"):
         """Every committed record of a topic, waiting for open transactions to end."""
         ends = {number: end for number, end in self.ends(topic).items() if end}
         properties = {"group.id": f"{self.name}-test", "enable.partition.eof": True, "fetch.wait.max.ms": 20}
+        properties["isolation.level"] = isolation
         messages, deadline = [], time.monotonic() + PATIENCE
         with closing(Consumer({**self.client, **properties, "enable.auto.commit": False})) as consumer:
             consumer.assign([TopicPartition(topic, number, -2) for number in ends])
@@ -181,7 +186,7 @@ class Deployment:
 
         wait_until(caught_up, f"the group to commit {ends}")
 
-    def _has_leaders(self, topic, partitions):
+    def has_leaders(self, topic, partitions):
         with suppress(KafkaException, ValueError):
             return len(self.ends(topic)) == partitions
 

@@ -94,17 +94,19 @@ def _keys_moved(source: Input, before: int, now: int) -> TopicError:
 
 
 class TopicWatch:
-    """Keeps asking the cluster about the input topics, which also shows whether it can be reached."""
+    """Keeps asking the cluster about the input and state topics, which also shows whether it answers."""
 
     def __init__(self, admin: AdminClient, inputs: list[Input]) -> None:
         self.connected = True
         self._admin = admin
         self._inputs = inputs
+        self._names = [name for source in inputs for name in (source.topic.name, source.state_topic)]
+        self._state_ids: dict[str, str] = {}
         self._answers: list[Future[Any]] = []
         self._asked_at = time.monotonic()
 
     def poll(self) -> None:
-        """Never blocks. Raises TopicError if an input was deleted, recreated or given more partitions."""
+        """Never blocks. Raises TopicError if a topic was deleted or recreated, or an input has grown."""
         self._admin.poll(0)
         overdue = time.monotonic() - self._asked_at > _WATCH_SECONDS
         if not all(answer.done() for answer in self._answers):
@@ -120,18 +122,27 @@ class TopicWatch:
         self._read_answers()
 
     def _ask(self) -> None:
-        self._answers = [request_topic(self._admin, source.topic.name) for source in self._inputs]
+        self._answers = [request_topic(self._admin, name) for name in self._names]
         self._asked_at = time.monotonic()
 
     def _read_answers(self) -> None:
         answers, self._answers = self._answers, []
         try:
-            for source, answer in zip(self._inputs, answers, strict=True):
-                _refuse_change(source, described(source.topic.name, answer))
+            topics = dict(zip(self._names, map(described, self._names, answers), strict=True))
         except ClusterError:
             self.connected = False
-        else:
-            self.connected = True
+            return
+        self.connected = True
+        for source in self._inputs:
+            _refuse_change(source, topics[source.topic.name])
+            self._refuse_lost_state(source.state_topic, topics[source.state_topic])
+
+    def _refuse_lost_state(self, name: str, now: Topic | None) -> None:
+        """Checkpoints hold only what changed, so they cannot go on in an emptied topic."""
+        if now is None or now.id != self._state_ids.setdefault(name, now.id):
+            raise TopicError(
+                f"The state topic {name} was deleted. Start the worker again, and every key starts afresh."
+            )
 
 
 def _refuse_change(source: Input, now: Topic | None) -> None:
