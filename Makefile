@@ -4,11 +4,17 @@ PORT ?= 9092
 JOBS ?= 4
 
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-LOCK := uv pip compile --quiet --universal --python-version 3.11 --fork-strategy fewest \
+LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --fork-strategy fewest \
 	--no-annotate --custom-compile-command "make lock"
+# uv installs several times faster than pip, but knows nothing of a mirror in pip's settings: pip then steps in.
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --link-mode copy
+INSTALL = $(if $(shell $(BIN)/python -m pip config list | grep index-url),$(PIP),$(UV))
 
-.PHONY: help demo install test lint broker bench image check-deploy check-package lock
+# uv leaves bytecode to the first import. Unsaved, it would cost every command seconds.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: help demo install kernels test lint broker bench image check-deploy check-package lock
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -16,9 +22,12 @@ help: ## List these targets
 demo: .venv/.runtime ## Watch the worker find changes in generated streams; needs only Python
 	@$(BIN)/shiftwatch demo
 
-install: .venv/.dev ## Create .venv with Shiftwatch, its extras and the development tools
+install: .venv/.dev kernels ## Create .venv with Shiftwatch, its extras and the development tools
 
-test: .venv/.dev ## Run every test, on a real broker; ARGS go to pytest
+kernels: .venv/.runtime ## Compile the kernels now, unless they are cached, instead of at their first use
+	$(BIN)/python deploy/image/compile_kernels.py
+
+test: install ## Run every test, on a real broker; ARGS go to pytest
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: .venv/.dev ## Check style, types and the direction of imports
@@ -33,7 +42,7 @@ broker: .venv/.dev ## Run Apache Kafka on 127.0.0.1:PORT (9092) until Ctrl-C; ne
 bench: .venv/.dev ## Measure Shiftwatch beside its peers; ARGS go to `python -m benchmarks`
 	$(BIN)/python -m benchmarks $(ARGS)
 
-image: .venv/.dev ## Build the image without Docker and test it on a real broker; needs root, buildah, debootstrap
+image: install ## Build the image without Docker and test it on a real broker; needs root, buildah, debootstrap
 	deploy/image/build.sh
 	$(BIN)/pytest tests/deploy/check_image.py --verbose --durations 0
 
@@ -43,25 +52,27 @@ check-deploy: .venv/.deploy ## Validate everything in deploy/; needs promtool
 check-package: .venv/.dev ## Run every command from a wheel installed outside the checkout; ARGS go to pytest
 	$(BIN)/pytest tests/package/check_installed.py $(ARGS)
 
-lock: ## Pin the dependencies of pyproject.toml in requirements/; needs uv; ARGS=--upgrade moves the pins
+lock: | $(BIN)/uv ## Pin the dependencies of pyproject.toml in requirements/; ARGS=--upgrade moves the pins
 	$(LOCK) $(ARGS) pyproject.toml --all-extras --group dev --output-file requirements/dev.txt
 	$(LOCK) $(ARGS) pyproject.toml --constraints requirements/dev.txt --output-file requirements/runtime.txt
 	$(LOCK) $(ARGS) --group deploy --constraints requirements/dev.txt --output-file requirements/deploy.txt
+	$(LOCK) $(ARGS) --group installer --output-file requirements/installer.txt
 
-$(BIN)/pip:
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Shiftwatch needs Python 3.11 or later, \
 	and $(PYTHON) is " + sys.version.split()[0] + ". Name another: make $(MAKECMDGOALS) PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
-
-.venv/.runtime: requirements/runtime.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing Shiftwatch into .venv (only the first time)"
-	@$(PIP) --requirement $< --editable .
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --requirement requirements/installer.txt
+
+.venv/.runtime: requirements/runtime.txt pyproject.toml | $(BIN)/uv
+	@$(INSTALL) --requirement $< --editable .
 	@touch $@
 
 .venv/.dev: requirements/dev.txt .venv/.runtime
-	$(PIP) --requirement $<
+	$(INSTALL) --requirement $<
 	@touch $@
 
 .venv/.deploy: requirements/deploy.txt .venv/.dev
-	$(PIP) --requirement $<
+	$(INSTALL) --requirement $<
 	@touch $@
