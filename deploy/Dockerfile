@@ -34,6 +34,9 @@ ENV PATH=/opt/shiftwatch/bin:$PATH \
     SHIFTWATCH_HTTP__HOST=0.0.0.0
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 10001:10001
+# numba reads its cache only where it could write, so the kernels are copied here. This keeps it writable
+# under `docker run --read-only`.
+VOLUME /tmp
 EXPOSE 8080
 # The start period leaves time to compile the kernels again on a CPU unlike the builder's.
 HEALTHCHECK --interval=15s --timeout=5s --start-period=180s \

@@ -13,7 +13,7 @@ from shiftwatch.worker.clients import Clients
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = DEPLOY / "compose"
 KUBERNETES = DEPLOY / "kubernetes"
-IDLE_WORKER_AND_BUFFERS = 500e6
+IDLE_WORKER_AND_BUFFERS = 400e6
 
 
 def read(path):

@@ -35,8 +35,8 @@ spec:
           ports:
             - name: http
               containerPort: 8080
-          # 250 MB + 250,000 keys x 1 monitor x 2 KB + 250 MB of client buffers. One worker may be left
-          # with every key. There is no CPU limit: throttling would only delay alarms.
+          # 400 MB + 250,000 keys x 1 monitor x 2 KB, since one worker may be left with every key.
+          # There is no CPU limit: throttling would only delay alarms. docs/deploy.md explains both.
           resources:
             requests:
               cpu: 500m
