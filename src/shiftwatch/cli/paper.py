@@ -32,9 +32,7 @@ def paper(*, output: Output = Path("paper-report"), runs: Runs = 1000, config: C
     It takes a few minutes. The paper fixes every setting, so a configuration has no effect here.
     """
     if find_spec("matplotlib") is None:
-        raise ShiftwatchError(
-            "The report needs matplotlib. Install Shiftwatch with its extra: shiftwatch[plot]"
-        )
+        raise ShiftwatchError("The report needs matplotlib. Install it with: pip install matplotlib")
     from shiftwatch.paper.study import write_report
 
     with _bar() if sys.stderr.isatty() else _lines() as on_progress:

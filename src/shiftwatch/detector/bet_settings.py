@@ -3,15 +3,18 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from shiftwatch.detector.options import Options, UserFunction
 
 _Fraction: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
+_Mass: TypeAlias = Annotated[float, Field(ge=1e-30, le=1e30)]
+
+_MOST_BETS = 4096
 
 
 class _Family(Options):
-    prior: tuple[PositiveFloat, ...] | None = Field(
+    prior: tuple[_Mass, ...] | None = Field(
         None, description="A weight for each bet, scaled to sum to one. By default the family's own."
     )
 
@@ -21,7 +24,9 @@ class _Family(Options):
         raise NotImplementedError
 
     @model_validator(mode="after")
-    def _prior_fits(self) -> Self:
+    def _size_fits(self) -> Self:
+        if self.size > _MOST_BETS:
+            raise ValueError(f"this family has {self.size} bets, and a key holds at most {_MOST_BETS}")
         if self.prior is not None and len(self.prior) != self.size:
             raise ValueError(f"prior has {len(self.prior)} weights for {self.size} bets")
         return self
@@ -43,6 +48,11 @@ class ThetaFamily(_Family):
         return len(self.theta) if self.theta else self.nodes
 
     def _require_theta_within(self, low: float, high: float) -> Self:
+        fields = type(self).model_fields
+        if self.theta and any(
+            getattr(self, name) != fields[name].default for name in ("theta_range", "nodes")
+        ):
+            raise ValueError("give either theta, or theta_range and nodes")
         if self.theta_range[0] >= self.theta_range[1]:
             raise ValueError("theta_range must go from low to high")
         if not all(low <= theta <= high for theta in self.theta or self.theta_range):

@@ -37,9 +37,9 @@ def describe(outcomes: Mapping[Key, Outcome], report: Report) -> None:
     report.write(
         "## Beside Vovk's CUSUM and Shiryaev-Roberts (Figure 2)",
         f"Median delay at ARL {_ARL:,} with five power bets, capped at {_CAP:,}, over those of "
-        f"{outcomes['sum', _CHANGEPOINTS[0]].trial.runs:,} streams that have no false alarm. The paper prints "
-        "no numbers or changepoints for this figure. It reports that restarting is quicker, and the more so "
-        "the later the change.",
+        f"{outcomes['sum', _CHANGEPOINTS[0]].trial.runs:,} streams that have no false alarm. The paper "
+        "prints no numbers or changepoints for this figure. It reports that restarting is quicker, and the "
+        "more so the later the change.",
     )
     report.table(
         ["T", *_NAMES.values()],

@@ -80,7 +80,7 @@ def _plot_long_horizon(outcomes: Mapping[Key, Outcome], report: Report) -> None:
     shares = {method: share(outcomes[method, ALPHA, _LONG].false_alarms) for method in _METHODS}
     report.write(
         f"Within {_LONG:,} events at PFA {ALPHA}, over {outcomes['CMM', ALPHA, _LONG].trial.runs:,} streams: "
-        f"CMM {shares['CMM']:.4f}, RCMM {shares['RCMM']:.4f}. The paper says only that both are below {ALPHA}."
+        f"CMM {shares['CMM']:.4f}, RCMM {shares['RCMM']:.4f}. The paper puts both below {ALPHA}."
     )
     with report.figure("false-alarms-long", f"False alarms within {_LONG:,} events") as [axes]:
         axes.axhline(ALPHA, linestyle="--", color="C3", label="The budget")

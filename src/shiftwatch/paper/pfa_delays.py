@@ -69,7 +69,8 @@ def _table(outcomes: Mapping[Key, Outcome], report: Report) -> None:
     report.write(
         "## Delay under a PFA (Table 2)",
         f"PFA {ALPHA}. A delay is capped at 5T, and streams with a false alarm are left out. We run "
-        f"{runs['RCMM']:,} streams for RCMM and {runs['CMM']:,} for CMM; the paper has {published.DELAY_RUNS}.",
+        f"{runs['RCMM']:,} streams for RCMM and {runs['CMM']:,} for CMM; the paper has "
+        f"{published.DELAY_RUNS}.",
     )
     header = [
         "Method",

@@ -48,11 +48,11 @@ def _opening(runs: int) -> list[str]:
     return [
         "# The paper's simulations, rerun",
         f"*{published.TITLE}*, by {published.AUTHORS}, on the detector of Shiftwatch {version('shiftwatch')} "
-        f"(`shiftwatch paper --runs {runs}`). Streams are N(0, 1), and N({SHIFT}, 1) after event T. CMM is the "
-        "conformal mixture martingale, and RCMM its restarted maximum with weights in proportion to k^-1.1.",
+        f"(`shiftwatch paper --runs {runs}`). Streams are N(0, 1), then N({SHIFT}, 1) after event T. "
+        "CMM is the conformal mixture martingale, and RCMM its restarted maximum with weights like k^-1.1.",
         "Brackets hold 95% Monte Carlo intervals. A figure of the paper agrees if it lies in the expected "
         "range: where 95% of studies of the paper's size would land, judging by our streams. Up to one "
-        "figure in twenty will fall outside by chance.",
+        "figure in twenty will fall outside by chance, and more if we ran few streams.",
     ]
 
 
