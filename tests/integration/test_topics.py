@@ -82,7 +82,7 @@ def test_nothing_is_committed_past_a_write_that_is_too_large(deploy, topic):
     assert deployment.alarms() == deployment.expected_alarms() != []
 
 
-def test_a_deleted_state_topic_stops_the_worker(deploy):
+def test_a_deleted_state_topic_stops_the_worker_until_a_fresh_start_is_chosen(deploy):
     deployment = deploy(state={"checkpoint_interval": 0})
     deployment.send(RECORDS[:400])
     worker = deployment.start()
@@ -90,4 +90,5 @@ def test_a_deleted_state_topic_stops_the_worker(deploy):
     delete_topic(deployment, deployment.state_topic)
     assert f"The state topic {deployment.state_topic} was deleted" in worker.failure()
     deployment.send(RECORDS[400:])
-    assert deployment.drain().log("has no checkpoint: its keys start afresh")
+    assert "has lost its checkpoints" in deployment.start().failure()
+    assert deployment.drain(state={"generation": 2}).log("has no checkpoint: its keys start afresh")

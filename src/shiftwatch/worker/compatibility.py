@@ -9,8 +9,8 @@ from shiftwatch.errors import ShiftwatchError
 from shiftwatch.pipeline.monitor import KeySettings, Monitor
 from shiftwatch.schemas.checkpoints import Manifest, MonitorSettings, NewerFormatError
 from shiftwatch.settings import Settings
-from shiftwatch.worker.layout import AFRESH, Input, recreated
-from shiftwatch.worker.resume import Offsets
+from shiftwatch.worker.layout import AFRESH, Input, TopicError, recreated
+from shiftwatch.worker.resume import OFFSET_MARK, Offsets
 
 
 class IncompatibleStateError(ShiftwatchError):
@@ -47,6 +47,17 @@ class Rules:
         """Return the rules to replay under: with a lower threshold, say, replay would swallow alarms."""
         monitors = [_retuned(monitor, manifest.monitors.get(monitor.name)) for monitor in self.monitors]
         return Rules(monitors, KeySettings(limit=manifest.key_limit, idle_seconds=manifest.idle_expiry))
+
+
+def check_checkpoint(manifest: Manifest | None, source: Input, rules: Rules, offsets: Offsets) -> None:
+    """As `check_manifest`. A worker's first offset commits with a checkpoint, so one alone means loss."""
+    if manifest:
+        check_manifest(manifest, source, rules, offsets)
+    elif offsets.metadata == OFFSET_MARK + source.state_topic:
+        raise TopicError(
+            f"The state topic {source.state_topic} has lost its checkpoints: it was deleted or emptied. "
+            f"To go on, {AFRESH}."
+        )
 
 
 def check_manifest(manifest: Manifest, source: Input, rules: Rules, offsets: Offsets | None = None) -> None:

@@ -140,9 +140,7 @@ class TopicWatch:
     def _refuse_lost_state(self, name: str, now: Topic | None) -> None:
         """Checkpoints hold only what changed, so they cannot go on in an emptied topic."""
         if now is None or now.id != self._state_ids.setdefault(name, now.id):
-            raise TopicError(
-                f"The state topic {name} was deleted. Start the worker again, and every key starts afresh."
-            )
+            raise TopicError(f"The state topic {name} was deleted. To go on, {AFRESH}.")
 
 
 def _refuse_change(source: Input, now: Topic | None) -> None:

@@ -14,7 +14,7 @@ from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-d
 
 from shiftwatch.worker.batches import Place
 from shiftwatch.worker.clients import ClusterError, is_denied
-from shiftwatch.worker.resume import OFFSET_MARK, Offsets
+from shiftwatch.worker.resume import Offsets
 
 Answer = TypeVar("Answer")
 Lookup = Generator[None, None, Answer]
@@ -41,7 +41,7 @@ def input_offsets(admin: AdminClient, group: str, place: Place, *, stable: bool 
     first, end = yield from log_bounds(admin, place)
     if committed.offset < 0:
         return Offsets(first, end, None)
-    return Offsets(first, end, committed.offset, moved=committed.metadata != OFFSET_MARK)
+    return Offsets(first, end, committed.offset, committed.metadata or "")
 
 
 def log_bounds(admin: AdminClient, place: Place) -> Lookup[tuple[int, int]]:

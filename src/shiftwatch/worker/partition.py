@@ -105,7 +105,7 @@ class Partition:
         return Processed(len(messages), outcome)
 
     def offset_to_commit(self) -> TopicPartition:
-        return TopicPartition(*self.place, self.position, metadata=OFFSET_MARK)
+        return TopicPartition(*self.place, self.position, metadata=OFFSET_MARK + self.source.state_topic)
 
     @property
     def uncommitted(self) -> bool:

@@ -10,7 +10,7 @@ from shiftwatch.pipeline.decoder import Decoder
 from shiftwatch.settings import Settings
 from shiftwatch.worker.batches import keys_of, timestamps_of, values_of
 from shiftwatch.worker.clients import Clients
-from shiftwatch.worker.compatibility import Rules, check_manifest
+from shiftwatch.worker.compatibility import Rules, check_checkpoint
 from shiftwatch.worker.inspection import Inspector
 from shiftwatch.worker.layout import Input, check_state_topic, find_input
 from shiftwatch.worker.offsets import input_offsets, log_bounds, wait_for
@@ -109,8 +109,8 @@ class Preflight:
             place = (source.topic.name, number)
             manifest = self._inspector.last_manifest(source, number) if state else None
             offsets = wait_for(input_offsets(self._admin, self._kafka.group_id, place), self._kafka.timeout)
+            check_checkpoint(manifest, source, rules, offsets)
             if manifest:
-                check_manifest(manifest, source, rules, offsets)
                 manifests.append(manifest)
             plan = plan_resumption(f"{place[0]}[{number}]", offsets, manifest, self._kafka)
             lag += offsets.end - plan.output_from

@@ -10,7 +10,7 @@ from confluent_kafka.admin import AdminClient
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.worker.batches import Place, Run, keys_of, split, values_of
 from shiftwatch.worker.clients import Clients, ClusterError
-from shiftwatch.worker.compatibility import check_manifest
+from shiftwatch.worker.compatibility import check_checkpoint
 from shiftwatch.worker.loading import Loader
 from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.offsets import input_offsets, log_bounds
@@ -121,8 +121,7 @@ class Restorer:
     def _resume(self, restore: _Restore, offsets: Offsets) -> None:
         """Other settings would explain unreadable states, so the manifest is looked at before them."""
         partition, manifest = restore.partition, restore.loader.manifest()
-        if manifest:
-            check_manifest(manifest, partition.source, partition.rules, offsets)
+        check_checkpoint(manifest, partition.source, partition.rules, offsets)
         restore.loader.verify()
         plan = plan_resumption(str(partition), offsets, manifest, self._kafka)
         if plan.warning:

@@ -7,8 +7,8 @@ from shiftwatch.schemas.checkpoints import Manifest
 from shiftwatch.settings.sections import KafkaSettings
 from shiftwatch.worker.layout import AFRESH
 
-# The metadata of every offset that a worker commits. An offset without it was set by someone else.
-OFFSET_MARK = "shiftwatch"
+# A worker commits each offset with this and the name of its state topic as metadata.
+OFFSET_MARK = "shiftwatch:"
 
 
 class OffsetError(ShiftwatchError):
@@ -22,7 +22,12 @@ class Offsets:
     first: int  # the oldest record still there
     end: int
     committed: int | None
-    moved: bool = False  # whether `committed` lacks our mark
+    metadata: str = ""
+
+    @property
+    def moved(self) -> bool:
+        """Whether something other than a worker set the offset."""
+        return self.committed is not None and not self.metadata.startswith(OFFSET_MARK)
 
 
 @dataclass(frozen=True)
