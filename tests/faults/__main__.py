@@ -10,7 +10,6 @@ from pathlib import Path
 
 from tests.faults.deployment import BROKER_PROPERTIES
 from tests.faults.faults import FAULTS, deal
-from tests.faults.fleet import StalledError
 from tests.faults.rigging import Sabotage
 from tests.faults.run import fault_run
 from tests.support.kafka_jars import BrokerError
@@ -44,7 +43,7 @@ def main():
                 protocol=options.protocol,
                 sabotage=options.sabotage,
             )
-    except (BrokerError, StalledError) as error:
+    except (AssertionError, BrokerError) as error:
         sys.exit(f"FAILED: {error}")
     except KeyboardInterrupt:
         sys.exit("Interrupted.")

@@ -2,13 +2,9 @@
 
 import base64
 import json
-import os
 import re
-import subprocess
-import sys
 from collections import Counter, defaultdict
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 from tests.faults.feed import refusal_of
@@ -61,9 +57,9 @@ class Audit(NamedTuple):
         )
 
 
-def audit(deployment, config):
-    records = deployment.read(deployment.events)
-    expected_alarms, skipped = _scan(records, config)
+def audit(deployment, directory):
+    records = deployment.read(deployment.input)
+    expected_alarms, skipped = _scan(deployment, records, directory / "events.jsonl")
     expected_letters = [
         (_source(record), reason, base64.b64encode(record.value()).decode())
         for record in records
@@ -71,10 +67,10 @@ def audit(deployment, config):
     ]
     assert skipped == len(expected_letters), f"scan skipped {skipped} of {len(expected_letters)} bad rows."
 
-    outputs = deployment.alarms, deployment.dead_letters
+    outputs = deployment.alarm_topic, deployment.dead_letter_topic
     alarms, letters = ([json.loads(r.value()) for r in deployment.read(topic)] for topic in outputs)
     written = sum(len(deployment.read(topic, "read_uncommitted")) for topic in outputs)
-    states = deployment.read(deployment.state, "read_uncommitted")
+    states = deployment.read(deployment.state_topic, "read_uncommitted")
     return Audit(
         records=len(records),
         alarms=Tally.of(expected_alarms, alarms),
@@ -85,14 +81,11 @@ def audit(deployment, config):
     )
 
 
-def _scan(records, config):
+def _scan(deployment, records, file):
     """Return the alarms of `scan`, each given the source that a file lacks, and how many rows it skipped."""
-    file = config.with_name("events.jsonl")
     file.write_bytes(b"".join(record.value() + b"\n" for record in records))
-    command = [Path(sys.executable).with_name("shiftwatch"), "scan", file, "--config", config]
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("SHIFTWATCH_")}
-    scan = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert scan.returncode == 0, scan.stderr
+    scan = deployment.run("scan", file)
+    assert scan.status == 0, scan.stderr
 
     events = defaultdict(list)
     for record in records:

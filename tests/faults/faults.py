@@ -63,14 +63,14 @@ def freeze(stage, moment=None, *, until_overtaken=True):
     """Stop a worker until the group has expelled it, and wake it as a zombie."""
     worker = stage.spring(Trap(moment, SIGSTOP)) if moment else stage.victim()
     if not moment:
-        worker.send(SIGSTOP)
+        worker.process.signal(SIGSTOP)
     stage.await_group(without=worker)
     if until_overtaken:
         time.sleep(0.2)  # So that there are events which the zombie cannot have read.
         stage.await_output()
     else:
         time.sleep(1)  # Time for a new owner to go wrong, but not for the transaction to time out.
-    worker.send(SIGCONT)
+    worker.process.signal(SIGCONT)
     stage.await_group()
 
 
@@ -105,7 +105,7 @@ def crash_broker_in_transaction(stage):
     worker = stage.spring(Trap(Moment.BEFORE_COMMIT, SIGSTOP))
     stage.kafka.kill()
     time.sleep(0.2)
-    worker.send(SIGCONT)
+    worker.process.signal(SIGCONT)
     stage.kafka.start()
     stage.await_output()
 

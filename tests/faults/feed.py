@@ -41,7 +41,7 @@ class Feed:
     """Produces from a thread while it is entered. Leaving waits until everything has been delivered."""
 
     def __init__(self, deployment, seed):
-        self._topic = deployment.events
+        self._topic = deployment.input
         self._events = events(seed)
         self._producer = Producer(deployment.client | {"enable.idempotence": True, "linger.ms": 20})
         self._ends = {}

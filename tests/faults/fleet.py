@@ -2,103 +2,68 @@
 
 import itertools
 import multiprocessing
-import os
-import signal
-import time
+from functools import partial
+from signal import SIGKILL, SIGTERM
 
-from tests.faults.rigging import run_worker
-
-PATIENCE_SECONDS = 240  # Generous: the first worker may have to compile, on a busy machine.
-
-# Forking from a process that has the imports behind it saves seconds on each of hundreds of starts.
-_processes = multiprocessing.get_context("forkserver")
-_processes.set_forkserver_preload(["shiftwatch.cli.main", "shiftwatch.worker.loop"])
+from tests.faults.rigging import install
+from tests.support.processes import wait_until
 
 
-class StalledError(AssertionError):
-    """The workers did not get on, or one ended without being asked to."""
-
-
-class Worker:
-    def __init__(self, name, group, config, sabotage):
+class RiggedWorker:
+    def __init__(self, name, deployment, sabotage):
         self.name = name
-        self.log = config.with_name(f"{name}.log")
-        self.leaving = False  # Whether its end is expected.
-        self._pipe, theirs = _processes.Pipe()
-        arguments = (name, group, config, self.log, theirs, sabotage)
-        self._process = _processes.Process(target=run_worker, args=arguments, daemon=True)
-        self._process.start()
-        theirs.close()
-
-    @property
-    def status(self):
-        """The exit status, or None while it runs."""
-        return self._process.exitcode
+        self.doomed = False  # Whether it is meant to die.
+        self._pipe, theirs = multiprocessing.Pipe()
+        with theirs:
+            self.process = deployment.start(
+                prepare=partial(install, theirs, sabotage, deployment.name),
+                kafka={"client": {"client.id": name}},
+            )
 
     def set_trap(self, trap):
-        self.leaving = trap.signal is signal.SIGKILL
+        self.doomed = trap.signal is SIGKILL
         self._pipe.send(trap)
 
     def trap_has_sprung(self):
         try:
-            return self._pipe.poll() and bool(self._pipe.recv())
+            return self._pipe.poll() and self._pipe.recv()
         except (EOFError, ConnectionError):
-            raise self.failure() from None
-
-    def send(self, number):
-        self.leaving |= number in (signal.SIGKILL, signal.SIGTERM)
-        if self.status is None:
-            os.kill(self._process.pid, number)
-
-    def join(self):
-        self._process.join(PATIENCE_SECONDS)
-        return self.status
-
-    def failure(self):
-        ending = "\n".join(self.log.read_text(errors="replace").splitlines()[-5:])
-        return StalledError(f"{self.name} ended with status {self.join()}. The end of {self.log}:\n{ending}")
+            self.doomed = False  # It ended some other way.
+            return False
 
 
 class Fleet:
     """Nothing restarts a worker that ends by itself: that fails the run."""
 
-    def __init__(self, group, config, sabotage):
+    def __init__(self, deployment, sabotage):
         self.workers = []
-        self._arguments = group, config, sabotage
-        self._numbers = itertools.count(1)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.kill(*self.workers)
+        self._deployment = deployment
+        self._sabotage = sabotage
+        self._numbers = itertools.count()
 
     def start(self):
-        self.workers.append(Worker(f"worker-{next(self._numbers)}", *self._arguments))
+        self.workers.append(RiggedWorker(f"worker-{next(self._numbers)}", self._deployment, self._sabotage))
         return self.workers[-1]
 
     def kill(self, *workers):
-        for worker in workers:
-            worker.send(signal.SIGKILL)
-        for worker in workers:
-            worker.join()
-            self.workers.remove(worker)
+        self._end(workers, SIGKILL, status=-SIGKILL)
 
     def stop(self, *workers):
-        """Send SIGTERM, and require a clean exit."""
-        for worker in workers:
-            worker.send(signal.SIGTERM)
-        for worker in workers:
-            if worker.join() != 0:
-                raise worker.failure()
-            self.workers.remove(worker)
+        self._end(workers, SIGTERM, status=0)
 
     def wait_until(self, condition, what):
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while not condition():
+        def checked():
             for worker in self.workers:
-                if worker.status is not None and not worker.leaving:
-                    raise worker.failure()
-            if time.monotonic() > deadline:
-                raise StalledError(f"Waited {PATIENCE_SECONDS} s for {what}.")
-            time.sleep(0.1)
+                if not worker.doomed:
+                    worker.process.assert_running()
+            return condition()
+
+        wait_until(checked, what)
+
+    def _end(self, workers, signal, status):
+        for worker in workers:
+            worker.process.signal(signal)
+        for worker in workers:
+            process = worker.process
+            assert process.wait() == status, f"{worker.name}, {process}:\n{process.stderr[-3000:]}"
+            self.workers.remove(worker)

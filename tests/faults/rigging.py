@@ -1,4 +1,4 @@
-"""Runs `shiftwatch run` with Kafka clients that can be told to fail at a chosen moment.
+"""Gives a worker Kafka clients that can be told to fail at a chosen moment.
 
 The worker has no hooks for this. Its clients are replaced by subclasses that behave as the real ones until
 the test sends a trap down a pipe.
@@ -6,13 +6,14 @@ the test sends a trap down a pipe.
 
 import os
 import signal
-import sys
 import threading
 from enum import StrEnum
 from typing import NamedTuple
 
 from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
+
+from shiftwatch.worker import clients
 
 
 class Moment(StrEnum):
@@ -42,6 +43,7 @@ class Rig:
 
     def __init__(self, pipe, sabotage):
         self.sabotage = sabotage
+        self.nobody = None  # The group metadata of a consumer that never joined.
         self._pipe = pipe
         self._trap = None
 
@@ -127,18 +129,8 @@ class ImpatientAdminClient(AdminClient):
         return super().list_consumer_group_offsets(request, **options | {"require_stable": False})
 
 
-def run_worker(name, group, config, log, pipe, sabotage):
-    """The body of a worker process."""
-    from shiftwatch.cli.main import main
-    from shiftwatch.worker import clients
-
-    with log.open("ab") as file:
-        os.dup2(file.fileno(), 1)
-        os.dup2(file.fileno(), 2)
-    for variable in [variable for variable in os.environ if variable.startswith("SHIFTWATCH_")]:
-        del os.environ[variable]
-    os.environ["SHIFTWATCH_KAFKA__CLIENT__CLIENT_ID"] = name
-
+def install(pipe, sabotage, group):
+    """Run in a worker's process, before it makes any client."""
     rig = RiggedProducer.rig = RiggedConsumer.rig = Rig(pipe, sabotage)
     threading.Thread(target=rig.listen, daemon=True).start()
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
@@ -147,8 +139,6 @@ def run_worker(name, group, config, log, pipe, sabotage):
     if sabotage is Sabotage.FENCING:
         with Consumer({"group.id": group, "log_level": 0}) as outsider:
             rig.nobody = outsider.consumer_group_metadata()
-    sys.argv = ["shiftwatch", "run", "--config", str(config)]
-    main()
 
 
 def _is_state(topic):
