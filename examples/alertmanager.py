@@ -23,7 +23,7 @@ RETRY_SECONDS = 1
 def alert(alarm: dict[str, Any]) -> dict[str, Any]:
     """For a webhook, return the body that it expects instead."""
     summary = f"{alarm['monitor']} of {alarm['key']} changed: {alarm['kind']}"
-    if alarm["before"] is not None and alarm["after"] is not None:
+    if alarm["kind"] in ("up", "down") and None not in (alarm["before"], alarm["after"]):
         summary += f", from {alarm['before']:.4g} to {alarm['after']:.4g}"
     return {
         "labels": {"alertname": "Shift", **{name: alarm[name] for name in ("id", "monitor", "key", "kind")}},
