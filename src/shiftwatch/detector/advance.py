@@ -13,14 +13,15 @@ from shiftwatch.detector.compiled import Floats, Integers, Record, hot_kernel, s
 from shiftwatch.detector.draws import draw
 from shiftwatch.detector.estimate import summarise
 from shiftwatch.detector.intrinsics import prefetch
+from shiftwatch.detector.landmarks import busy_size_of
 from shiftwatch.detector.locator import follow
 from shiftwatch.detector.plan import Plan, Workspace
 from shiftwatch.detector.ranking import p_value, remembered_score, without_season
-from shiftwatch.detector.state import ABSENT, CACHE_LINE, head_of
+from shiftwatch.detector.state import ABSENT, CACHE_LINE, HEAD_SIZE, Layout, head_of
 from shiftwatch.detector.verdict import judge
 
 _LOOK_AHEAD = 4
-_PREFETCHED = 2048
+_MOST_FETCHED = 1024
 
 TRACE = np.dtype([("event_index", "i8"), ("p_value", "f8"), ("log_statistic", "f8")])
 
@@ -42,7 +43,7 @@ def advance(plan: Plan, work: Workspace, batch: Batch, findings: Record, trace: 
     """Take each event through its key's detector; fill `trace` unless empty. Returns how many alarmed."""
     found = 0
     for position in range(len(batch.addresses)):
-        _fetch_ahead(batch.addresses, position, plan.layout.size)
+        _fetch_ahead(plan.layout, batch, position)
         row = batch.addresses[position]
         p, near_threshold = _take(plan, work, batch, position)
         if len(trace):
@@ -81,15 +82,25 @@ def _take(plan: Plan, work: Workspace, batch: Batch, position: int) -> tuple[flo
 
     if len(batch.strata):
         value = without_season(layout, row, stratum, value)
+    if head.roughness == 0:
+        head.locator.gain[:] = 0  # no change can have begun while every value was the same
     offset, roughness = summarise(head, value)
     follow(head.locator, cell, offset, roughness, batch.times[position])
     return p, near_threshold
 
 
 @step
-def _fetch_ahead(addresses: Integers, position: int, size: int) -> None:
-    """With many keys, waiting for memory would cost more than the arithmetic."""
+def _fetch_ahead(layout: Layout, batch: Batch, position: int) -> None:
+    """Start loading what a later event will touch. With many keys, waiting would cost more than the work."""
     ahead = position + _LOOK_AHEAD
-    if ahead < len(addresses) and addresses[ahead] != addresses[ahead - 1]:
-        for offset in range(0, min(size, _PREFETCHED), CACHE_LINE):
-            prefetch(addresses[ahead] + offset)
+    if ahead < len(batch.addresses) and batch.addresses[ahead] != batch.addresses[ahead - 1]:
+        row, stratum = batch.addresses[ahead], batch.strata[ahead] if len(batch.strata) else 0
+        _fetch(row, HEAD_SIZE)
+        _fetch(row + layout.landmarks_at + stratum * layout.stratum_size, busy_size_of(layout.landmarks))
+        _fetch(row + layout.capital_at, 8 * layout.bets)
+
+
+@step
+def _fetch(address: int, size: int) -> None:
+    for offset in range(0, min(size, _MOST_FETCHED), CACHE_LINE):
+        prefetch(address + offset)

@@ -32,7 +32,7 @@ CATEGORIES = np.dtype(
 
 
 def category_rows(labels: Sequence[object]) -> Floats:
-    """A row for each label: its bucket, then the start of its text."""
+    """A row for each label: the start of its text, then its bucket."""
     distinct: dict[str, int] = {}
     which = [distinct.setdefault(str(label), len(distinct)) for label in labels]
     rows = np.array([_row_of(label) for label in distinct], np.float64).reshape(-1, 1 + LABEL_WORDS)
@@ -45,7 +45,7 @@ def _row_of(label: str) -> list[int]:
     if len(text) > most:
         text = text[: most - 3] + b"..."
     words = (text[start : start + _WORD_BYTES] for start in range(0, most, _WORD_BYTES))
-    return [bucket, *(int.from_bytes(word, "little") for word in words)]
+    return [*(int.from_bytes(word, "little") for word in words), bucket]
 
 
 def label_of(words: Sequence[float]) -> str:
@@ -56,7 +56,7 @@ def label_of(words: Sequence[float]) -> str:
 @rare_step
 def rank_category(seen: Record, row: Floats, share: float) -> float:
     """Count an event and return its p-value, with buckets in order of falling count."""
-    bucket = int(row[0]) % BUCKETS
+    bucket = int(row[LABEL_WORDS]) % BUCKETS
     if seen.counted == _MOST_COUNTED:
         seen.counts[:] = 0
         seen.counted = 0
@@ -83,7 +83,7 @@ def _remember_label(seen: Record, bucket: int, row: Floats) -> None:
             chosen = entry
     seen.label_bucket[chosen], seen.label_seen[chosen] = bucket, seen.counted
     for word in range(LABEL_WORDS):
-        seen.labels[chosen, word] = row[1 + word]
+        seen.labels[chosen, word] = row[word]
 
 
 @rare_step

@@ -40,6 +40,8 @@ class Estimate(NamedTuple):
     """How many of the latest events came after the change."""
     first_time: int
     kind: int
+    lean: int
+    """UP or DOWN if that is the kind, or if the mean has clearly moved as well; otherwise OTHER."""
     before: float
     after: float
     size: float
@@ -75,12 +77,13 @@ def estimate(plan: Plan, row: int, label: Floats) -> Estimate:
     if layout.categories_at != ABSENT:
         before, after = most_moved(categories_of(layout, row), length, label)
         spread, widening = math.sqrt(before * (1 - before)), 1.0
-        kind = UP if after > before else DOWN
+        kind = lean = UP if after > before else DOWN
     else:
         before, after, spread, widening = _moments(head, shape, length)
         kind = _kind_by_ranks(head.locator, shape, plan.log_threshold)
+        lean = _kind_by_moments(after - before, spread / math.sqrt(length * power), widening)
         if plan.orientation == UNORDERED:
-            kind = _kind_by_moments(after - before, spread / math.sqrt(length), widening)
+            kind = lean
         elif layout.strata == 1:
             marks = landmarks_of(layout, row, 0)
             robust_spread = (quantile(marks, 0.75) - quantile(marks, 0.25)) / _NORMAL_QUARTILE_GAP
@@ -100,9 +103,16 @@ def estimate(plan: Plan, row: int, label: Floats) -> Estimate:
         size = max(size, spread * abs(widening - 1))
     if layout.dimensions > 0:
         kind = OTHER
+    lean = kind if kind in (UP, DOWN) else lean if lean in (UP, DOWN) else OTHER
     if plan.orientation < 0:
-        before, after, kind = -before, -after, DOWN if kind == UP else UP if kind == DOWN else kind
-    return Estimate(length, first_time, kind, before, after, size, spread, spread / math.sqrt(length * power))
+        before, after, kind, lean = -before, -after, _mirrored(kind), _mirrored(lean)
+    error = spread / math.sqrt(length * power)
+    return Estimate(length, first_time, kind, lean, before, after, size, spread, error)
+
+
+@step
+def _mirrored(kind: int) -> int:
+    return DOWN if kind == UP else UP if kind == DOWN else kind
 
 
 @step

@@ -32,6 +32,12 @@ def size_of(capacity: int) -> int:
     return _TALLY_SIZE + 16 * capacity
 
 
+@step
+def busy_size_of(capacity: int) -> int:
+    """The leading bytes that every event reads. The tie-breakers after them matter to equal values only."""
+    return _TALLY_SIZE + 12 * capacity
+
+
 @view
 def landmarks_at(address: int, capacity: int) -> Landmarks:
     values = address + _TALLY_SIZE

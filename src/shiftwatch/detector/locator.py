@@ -23,8 +23,8 @@ _SHAPES = (
     (tail_bet(-1, 0.1, 0.25), UP, LOWER_TAIL, 0.0),
     (normal_bet(0, 1.8), WIDER, SPREAD, 0.0),
     (normal_bet(0, 0.55), NARROWER, SPREAD, 0.0),
-    *((normal_bet(mean, 1), UP, LEVEL, mean) for mean in (0.35, 1.2, 2.6)),
-    *((normal_bet(mean, 1), DOWN, LEVEL, mean) for mean in (-0.35, -1.2, -2.6)),
+    *((normal_bet(mean, 1), UP, LEVEL, mean) for mean in (0.3, 1.2, 2.6)),
+    *((normal_bet(mean, 1), DOWN, LEVEL, mean) for mean in (-0.3, -1.2, -2.6)),
 )
 SHAPES = len(_SHAPES)
 _LOG_BETS = np.log(np.column_stack([shape[0] for shape in _SHAPES])).astype(np.float32)

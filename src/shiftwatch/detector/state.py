@@ -22,7 +22,7 @@ from shiftwatch.errors import ShiftwatchError
 
 STATE_VERSION = 1
 CACHE_LINE = 64
-RECENT = 7
+RECENT = 6
 ABSENT = 0
 """The offset of a section that a row does not have."""
 
@@ -39,10 +39,12 @@ HEAD = np.dtype(
         ("squares", "<f8"),
         ("roughness", "<f8"),
         ("recent", "<f8", RECENT),
+        ("first_spread", "<f8"),  # before the history's first ignored change; zero if there was none
         ("locator", LOCATOR),
         ("dependence", DEPENDENCE),
     ]
 )
+HEAD_SIZE = HEAD.itemsize
 RUNNING = np.dtype([("log_value", "<f8"), ("count", "<i8")])
 """A baseline's value and events, or the number of the max statistic's candidates."""
 MEMORY = np.dtype([("previous", "<f8"), ("seen", "<i8")])
@@ -92,7 +94,7 @@ def layout_for(settings: DetectorSettings, bets: int) -> Layout:
         16 * dimensions,
     )
     # The landmarks' tally fills the head's last cache line, so that the arrays after it start on one.
-    end, offsets = HEAD.itemsize + -(HEAD.itemsize + landmarks.TALLY.itemsize) % CACHE_LINE, []
+    end, offsets = HEAD_SIZE + -(HEAD_SIZE + landmarks.TALLY.itemsize) % CACHE_LINE, []
     for size in sections:
         offsets.append(end if size else ABSENT)
         end += size

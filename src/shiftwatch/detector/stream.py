@@ -81,7 +81,9 @@ class Detector:
         if differing := [name for name in ours if ours[name] != shape.get(name)]:
             settings = ", ".join(f"{name} = {shape.get(name)}" for name in differing)
             raise ShiftwatchError(f"This detector was saved with {settings}; use the same to restore it.")
-        self._bank.load(_ONLY_SLOT, [state])
+        bank = Bank(self._settings)
+        bank.load(_ONLY_SLOT, [state])
+        self._bank = bank
 
 
 def _milliseconds(times: Iterable[datetime | int]) -> Any:

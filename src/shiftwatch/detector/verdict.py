@@ -8,6 +8,7 @@ from shiftwatch.detector.betting import forget_evidence, log_statistic
 from shiftwatch.detector.categories import LABEL_WORDS
 from shiftwatch.detector.compiled import Record, rare_step, step
 from shiftwatch.detector.estimate import Estimate, estimate
+from shiftwatch.detector.locator import OTHER
 from shiftwatch.detector.plan import ANY_KIND, Plan, Workspace
 from shiftwatch.detector.ranking import forget_history, refresh_landmarks
 from shiftwatch.detector.state import head_of
@@ -27,7 +28,7 @@ FINDING = np.dtype(
         ("label", "f8", LABEL_WORDS),
     ]
 )
-_LONGEST_WAIT = 200.0  # in log evidence over the threshold: far short of overflow
+_LONGEST_WAIT = 400.0  # in log evidence over the threshold: far short of overflow
 
 
 @rare_step
@@ -40,20 +41,25 @@ def judge(plan: Plan, work: Workspace, row: int, finding: Record) -> bool:
     refresh_landmarks(layout, work, row)
     change = estimate(plan, row, finding.label)
 
-    least = max(plan.min_change, plan.min_effect * change.spread)
-    if least > 0 and _too_close_to_call(change, least) and log_value < plan.log_threshold + _LONGEST_WAIT:
+    spread = head.first_spread if head.first_spread > 0 else change.spread
+    least = max(plan.min_change, plan.min_effect * spread)
+    one_way = plan.wanted_kind != ANY_KIND
+    undecided = (one_way and change.lean == OTHER) or (least > 0 and _too_close_to_call(change, least))
+    if undecided and log_value < plan.log_threshold + _LONGEST_WAIT:
         return False
     forget_evidence(layout, row)
     if change.size < least:
+        head.first_spread = spread  # or a drift would widen the very yardstick that it is measured by
         return False  # the history stays, so that small steps add up against it
     forget_history(layout, row)
-    if plan.wanted_kind not in (ANY_KIND, change.kind):
+    if one_way and change.lean != plan.wanted_kind:
         return False  # the new level is the one to compare with from now on
 
     finding.stopping_time, finding.epoch, finding.event_index = head.age, head.epoch, head.events
     finding.statistic = max(math.exp(min(log_value, 700.0)), plan.threshold)
     finding.change_index, finding.change_time = head.events - change.length + 1, change.first_time
-    finding.kind, finding.before, finding.after = change.kind, change.before, change.after
+    finding.kind = change.lean if one_way else change.kind
+    finding.before, finding.after = change.before, change.after
     head.epoch += 1
     head.age = 0
     return True
