@@ -5,8 +5,7 @@ import sys
 import shiftwatch.cli.main
 import shiftwatch.worker.loop
 import shiftwatch.worker.service  # noqa: F401
-from shiftwatch.pipeline.shard import Shard
-from tests.support.pipeline import decode, monitor
+from deploy.image.compile_kernels import exercise
 
 if "forkserver" in sys.orig_argv[-1]:  # and not when pytest collects this file
-    Shard([monitor()]).process(decode([1.0]))
+    exercise("json")
