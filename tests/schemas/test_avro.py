@@ -184,5 +184,5 @@ def test_missing_files_are_named(registry, tmp_path):
 
 def test_without_the_extra_the_error_says_what_to_install(registry, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastavro", None)
-    with pytest.raises(ShiftwatchError, match=r"shiftwatch\[avro\]"):
+    with pytest.raises(ShiftwatchError, match=r"pip install \"\.\[avro\]"):
         reader(registry)

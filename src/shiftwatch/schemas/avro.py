@@ -22,7 +22,7 @@ class AvroParser:
             import fastavro
         except ImportError as error:
             raise ShiftwatchError(
-                'input.format = "avro" needs the avro extra: pip install "shiftwatch[avro]"'
+                'input.format = "avro" needs the avro extra: run pip install ".[avro]" in your clone'
             ) from error
         self._fastavro: Any = fastavro
         self._registry = Registry(settings)
