@@ -7,7 +7,7 @@ import msgpack
 import pytest
 
 from tests.support.deployment import shifting
-from tests.support.planted import run_without_checkpoint
+from tests.support.planted import run_without_checkpoint, slow_checkpoints
 
 RECORDS = shifting()
 
@@ -78,6 +78,15 @@ def test_a_damaged_or_newer_checkpoint_stops_the_worker_with_the_cause_and_the_r
     deployment.send(RECORDS[400:])
     deployment.drain()
     assert deployment.alarms() == deployment.expected_alarms() != []
+
+
+def test_a_large_checkpoint_that_outlasts_its_transaction_gets_a_longer_one(deploy):
+    deployment = deploy(kafka={"client": {"transaction.timeout.ms": 1000}})
+    deployment.drain()
+    deployment.send((b"key-%d" % index, b"1") for index in range(1500))
+    worker = deployment.drain(prepare=slow_checkpoints)
+    assert worker.log("A transaction failed")
+    assert len(saved(deployment)) == 1500 + 1
 
 
 def test_a_null_value_forgets_its_key_and_leaves_a_tombstone(deployment):

@@ -9,6 +9,7 @@ from unittest import mock
 
 from confluent_kafka import Producer
 
+from shiftwatch.worker.partition import Partition
 from tests.support.processes import PATIENCE
 
 
@@ -42,6 +43,17 @@ class Gate:
 
 def _disable(function):
     mock.patch(function).start()
+
+
+def slow_checkpoints():
+    """Make each checkpoint take 2.5 s, as over a slow link."""
+    original = Partition.checkpoint
+
+    def checkpoint(partition):
+        yield from original(partition)
+        time.sleep(2.5)
+
+    Partition.checkpoint = checkpoint
 
 
 def run_without_checkpoint(deployment, **settings):

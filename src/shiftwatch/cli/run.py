@@ -21,3 +21,6 @@ def run(config: Config = None) -> None:
     except ShiftwatchError as error:
         structlog.get_logger(__name__).error(str(error))
         raise typer.Exit(1) from None
+    except Exception:
+        structlog.get_logger(__name__).exception("The worker failed unexpectedly. Nothing is lost.")
+        raise typer.Exit(1) from None

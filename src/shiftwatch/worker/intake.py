@@ -9,7 +9,6 @@ import structlog
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from shiftwatch.pipeline.decoder import Decoder
-from shiftwatch.pipeline.shard import Shard
 from shiftwatch.schemas.alarms import Kind
 from shiftwatch.schemas.dead_letters import Reason
 from shiftwatch.schemas.registry import RegistryUnavailableError
@@ -20,6 +19,7 @@ from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.partition import Partition, Processed
 from shiftwatch.worker.reading import report_read_error
 from shiftwatch.worker.refusals import RefusalGuard
+from shiftwatch.worker.warm_up import warm_up
 
 log = structlog.get_logger(__name__)
 
@@ -37,7 +37,7 @@ class Intake:
         self.guards = {topic: RefusalGuard(topic, settings.kafka.max_refused) for topic in topics}
         self._metrics = metrics
         self._decoder = Decoder(monitors)
-        Shard(monitors).process(self._decoder.decode([], [], []))
+        warm_up(settings)
         self._reader = clients.reader()
         self._partitions: dict[Place, Partition] = {}
         self._waiting: dict[Place, Run] = {}  # Read, and not yet processed.

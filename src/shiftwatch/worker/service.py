@@ -1,6 +1,7 @@
 """The worker as a process: signals, the HTTP server, the topics and the loop."""
 
 import gc
+import threading
 
 import structlog
 
@@ -16,15 +17,18 @@ log = structlog.get_logger(__name__)
 
 def serve(settings: Settings) -> None:
     """Run a worker until SIGTERM or SIGINT. Call it from the main thread. Raises ShiftwatchError."""
-    stop = stop_on_signals(settings.kafka.shutdown_timeout)
+    started = threading.Event()
+    stop = stop_on_signals(settings.kafka.shutdown_timeout, started)
     health, metrics, clients = Health(settings.kafka.timeout), Metrics(), Clients(settings.kafka)
     with serving(settings.http, health, metrics.registry) as port:
         inputs = prepare_topics(clients.connect(), settings)
         log.info("Starting", group=settings.kafka.group_id, http_port=port)
+        log.info("Loading the detector, which the first start on a machine has to compile")
         from shiftwatch.worker.loop import Worker  # Loads numba: by now, most mistakes have been reported.
 
         worker = Worker(settings, clients, inputs, health, metrics)
         _calm_garbage_collector()
+        started.set()
         worker.run(stop)
     log.info("Stopped")
 

@@ -13,8 +13,10 @@ log = structlog.get_logger(__name__)
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
-def stop_on_signals(deadline_seconds: float) -> threading.Event:
+def stop_on_signals(deadline_seconds: float, started: threading.Event) -> threading.Event:
     """Return an event that a signal sets. The process is ended that long afterwards, with status 1.
+
+    Until `started` is set there is nothing to save, and a signal ends the process at once with status 0.
 
     Python runs a handler only between two statements of the main thread, which may be blocked in a
     Kafka call. So a thread waits on the wake-up socket, which the interpreter writes at once.
@@ -25,13 +27,19 @@ def stop_on_signals(deadline_seconds: float) -> threading.Event:
     signal.set_wakeup_fd(mouth.detach(), warn_on_full_buffer=False)
     for number in _SIGNALS:
         signal.signal(number, lambda *_: None)
-    threading.Thread(target=_watch, args=(ear, stop, deadline_seconds), name="shutdown", daemon=True).start()
+    watched = ear, started, stop, deadline_seconds
+    threading.Thread(target=_watch, args=watched, name="shutdown", daemon=True).start()
     return stop
 
 
-def _watch(ear: socket.socket, stop: threading.Event, deadline_seconds: float) -> None:
+def _watch(
+    ear: socket.socket, started: threading.Event, stop: threading.Event, deadline_seconds: float
+) -> None:
     while ear.recv(1)[0] not in _SIGNALS:
         pass
+    if not started.is_set():
+        log.info("Stopped")
+        os._exit(0)
     stop.set()
     time.sleep(deadline_seconds)
     log.error(

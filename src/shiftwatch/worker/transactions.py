@@ -17,9 +17,10 @@ log = structlog.get_logger(__name__)
 
 ANY_PARTITION = -1
 # A worker that dies in a transaction holds up readers until it times out, so the timeout starts short
-# and grows only when a checkpoint would not fit in it at this rate.
+# and grows only when a checkpoint would not fit in it at this rate, or has not fitted.
 TIMEOUT_MS = 10_000
 _SLOW_BYTES_PER_MS = 10_000
+_LARGE_BYTES = 1_000_000
 _LAST_CHANCE_SECONDS = 10
 _REBALANCING = {
     KafkaError.ILLEGAL_GENERATION,
@@ -61,6 +62,7 @@ class Transactions:
         self._failed_write: tuple[KafkaError, str | None] | None = None
         self._failing_since: float | None = None  # The first of an unbroken run of failures.
         self._recovered_at = 0.0
+        self._outlasted_ms = 0  # A timeout that proved too short for a large transaction.
         self._producer = self._start_producer()
 
     def commit(
@@ -87,6 +89,8 @@ class Transactions:
             if_it_fails = Result.UNKNOWN
             self._retry(self._producer.commit_transaction)
         except KafkaException as failure:
+            if size > _LARGE_BYTES and 1000 * (time.monotonic() - started) > self._timeout_ms:
+                self._outlasted_ms = self._timeout_ms
             self._recover(failure.args[0], started)
             return if_it_fails
         self._failing_since = None
@@ -117,9 +121,9 @@ class Transactions:
         return producer
 
     def _allow_time_for(self, size: int) -> None:
-        needed_ms = size // _SLOW_BYTES_PER_MS
+        needed_ms = max(size // _SLOW_BYTES_PER_MS, self._outlasted_ms)
         longer_ms = min(2 * needed_ms, int(self._patience * 1000))
-        if needed_ms > self._timeout_ms and longer_ms > self._timeout_ms:
+        if needed_ms >= self._timeout_ms and longer_ms > self._timeout_ms:
             self._timeout_ms = longer_ms
             self._producer = self._start_producer()
 

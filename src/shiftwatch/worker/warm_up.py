@@ -1,0 +1,25 @@
+"""Compiles or loads the kernels before the worker joins its group, which would not wait for that."""
+
+import msgspec
+
+from shiftwatch.pipeline.decoder import Decoder
+from shiftwatch.pipeline.shard import Shard
+from shiftwatch.settings import Settings
+
+_KEYS = [b"%d" % number for number in range(64)]  # Enough that the table of keys has to grow.
+_EVENT = {"value": 1.5, "time": "2026-01-01T00:00:00Z"}
+
+
+def warm_up(settings: Settings) -> None:
+    """Take some keys through their whole life. Every detector uses the same kernels as the default one."""
+    packed = settings.input.format == "msgpack"
+    event = msgspec.msgpack.encode(_EVENT) if packed else msgspec.json.encode(_EVENT)
+    monitors = Settings.model_validate(
+        {"input": {"format": "msgpack" if packed else "json"}}
+    ).resolved_monitors()
+    decoder, shard = Decoder(monitors), Shard(monitors, settings.key_settings())
+    shard.process(decoder.decode(_KEYS, [event] * len(_KEYS), [0] * len(_KEYS)))
+    for states in shard.changes():
+        shard.load(states)
+    shard.process(decoder.decode(_KEYS[:1], [None], [0]))
+    list(shard.changes())

@@ -1,0 +1,115 @@
+"""Several workers in one group."""
+
+import signal
+import time
+
+import pytest
+
+from tests.support.deployment import shifting
+from tests.support.planted import Gate, open_transaction
+
+RECORDS = shifting(keys=12)
+
+
+def assert_undisturbed(deployment):
+    assert len(deployment.alarms()) == 24
+    assert deployment.alarms() == deployment.expected_alarms()
+
+
+def wait_running(worker, count):
+    worker.wait_until(lambda: worker.metric("partitions", phase="running") == count, f"{count} partitions")
+
+
+@pytest.mark.parametrize("protocol", ["classic", "consumer"])
+def test_partitions_that_stay_keep_running_and_those_that_return_resume(deploy, protocol):
+    deployment = deploy(partitions=4, kafka={"client": {"group.protocol": protocol}})
+    first = deployment.start()
+    wait_running(first, 4)
+    deployment.send(RECORDS[:2430])
+    second = deployment.start()
+    wait_running(second, 2)
+    deployment.send(RECORDS[2430:4830])
+    deployment.wait_caught_up(first, second)
+    description = deployment.admin.describe_consumer_groups([deployment.name])[deployment.name].result()
+    assert description.type.name.lower() == protocol
+    assert second.stop() == 0
+    deployment.send(RECORDS[4830:])
+    deployment.wait_caught_up(first)
+
+    [moved] = [entry["partitions"] for entry in first.log("Revoked")]
+    assert len(moved) == 2
+    assert sorted(entry["partition"] for entry in first.log("Running")[4:]) == moved
+    assert_undisturbed(deployment)
+
+
+def test_a_restore_may_outlast_the_poll_interval_while_other_partitions_run(deploy):
+    deployment = deploy(partitions=2)
+    deployment.drain()
+    impatient = {"client": {"session.timeout.ms": 5000, "max.poll.interval.ms": 5000}}
+    with open_transaction(deployment, deployment.state_topic, partition=1):
+        worker = deployment.start(kafka=impatient)
+        worker.wait_for_log("Running")
+        deployment.send(RECORDS[:3600], partition=0)
+        deployment.send(RECORDS[:3600], partition=1)
+        worker.wait_until(lambda: deployment.committed() == {0: 3600, 1: 0})
+        time.sleep(6)
+        assert len(deployment.alarms()) == 12
+    deployment.wait_caught_up(worker)
+    assert len(worker.log("Assigned")) == 1
+    assert_undisturbed(deployment)
+
+
+def test_workers_that_join_during_a_restore_cancel_only_the_partitions_that_move(deploy):
+    deployment = deploy(partitions=3)
+    deployment.send(RECORDS[:2430])
+    deployment.drain()
+    deployment.send(RECORDS[2430:])
+    with (
+        open_transaction(deployment, deployment.state_topic, partition=0),
+        open_transaction(deployment, deployment.state_topic, partition=1),
+        open_transaction(deployment, deployment.state_topic, partition=2),
+    ):
+        workers = [deployment.start()]
+        workers[0].wait_until(lambda: workers[0].metric("partitions", phase="restoring") == 3)
+        workers += [deployment.start(), deployment.start()]
+        for worker in workers[::-1]:
+            worker.wait_until(lambda w=worker: w.metric("partitions", phase="restoring") == 1)
+    deployment.wait_caught_up(*workers)
+    assert len(workers[0].log("Assigned")) == 1
+    for worker in workers:
+        worker.signal(signal.SIGTERM)
+    assert [worker.wait() for worker in workers] == [0, 0, 0]
+    assert_undisturbed(deployment)
+
+
+@pytest.mark.parametrize("protocol", ["classic", "consumer"])
+def test_a_zombie_cannot_commit_the_work_that_it_holds(deploy, tmp_path, protocol):
+    client = {"group.protocol": protocol, "max.poll.interval.ms": 4000}
+    client |= {"session.timeout.ms": 4000} if protocol == "classic" else {}
+    deployment = deploy(kafka={"client": client})
+    gate = Gate(tmp_path, "shiftwatch.worker.transactions.Transactions.commit")
+    deployment.send(RECORDS)
+    gate.shut()
+    zombie = deployment.start(prepare=gate)
+    zombie.wait_until(gate.reached)
+    deployment.drain()
+    gate.open()
+    zombie.wait_for_log("Lost partitions")
+    assert zombie.log("A transaction failed")
+    assert zombie.wait_ready().stop() == 0
+    assert_undisturbed(deployment)
+
+
+def test_a_transaction_that_times_out_is_redone(deploy, tmp_path):
+    deployment = deploy(kafka={"client": {"transaction.timeout.ms": 3000}})
+    gate = Gate(tmp_path, "shiftwatch.worker.transactions.Transactions._flush")
+    deployment.send(RECORDS)
+    gate.shut()
+    worker = deployment.start(prepare=gate)
+    worker.wait_until(gate.reached)
+    worker.wait_until(lambda: deployment.ends(deployment.state_topic)[0])
+    assert deployment.read(deployment.state_topic) == []  # It returns once the broker has aborted.
+    gate.open()
+    deployment.wait_caught_up(worker)
+    assert worker.log("A transaction failed")
+    assert_undisturbed(deployment)

@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+# In a process of its own, where no other test has called a kernel.
+SCRIPT = """
+import json, sys
+from numba.extending import is_jitted
+from shiftwatch.settings import Settings
+from shiftwatch.worker.warm_up import warm_up
+from tests.worker import released
+
+def compiled():
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("shiftwatch")]
+    kernels = [each for module in modules for each in vars(module).values() if is_jitted(each)]
+    return {(kernel.__name__, len(kernel.signatures)) for kernel in kernels if kernel.signatures}
+
+warm_up(Settings(state={"idle_expiry": 60}))
+before = compiled()
+assert before
+for settings in released.CASES.values():
+    released.restored(released.make_fixture(settings))
+assert compiled() == before, compiled() - before
+"""
+
+
+def test_no_kernel_is_left_to_compile_inside_the_loop(pytestconfig):
+    subprocess.run([sys.executable, "-c", SCRIPT], cwd=pytestconfig.rootpath, check=True)
