@@ -1,6 +1,7 @@
 """The library's face: one stream, one `Detector`."""
 
 import dataclasses
+import doctest
 from datetime import UTC, datetime, timedelta
 
 import msgpack
@@ -128,3 +129,9 @@ def test_damaged_bytes_are_refused_and_leave_the_detector_as_it_was(damage):
 def test_a_misspelt_or_contradictory_setting_is_named(settings, named):
     with pytest.raises(ValueError, match=named):
         Detector(**settings)
+
+
+def test_the_manuals_example_runs_as_shown(request):
+    results = doctest.testfile(str(request.config.rootpath / "docs/library.md"), module_relative=False)
+    assert results.attempted
+    assert not results.failed
