@@ -15,11 +15,13 @@ ARL = 1e6
 HISTORY = 5000
 HORIZON = 2000
 _CHUNK = 250
+_WIDE = 384
+_TOPICS = 5
 
 
 @dataclass(frozen=True)
 class Categories:
-    shares: dict[str, float]
+    shares: dict[Any, float]
 
     def draw(self, count: int, generator: np.random.Generator) -> Any:
         return generator.choice(list(self.shares), count, p=list(self.shares.values())).tolist()
@@ -49,6 +51,18 @@ class Vectors:
         return (spread + (self.shift / before.deviation) ** 2) / 2
 
 
+class Topics(Categories):
+    """Like text embeddings: unit vectors scattered about a centre for each topic.
+
+    Topics lie so far apart that a vector gives its topic away, so the divergence is that of the shares.
+    """
+
+    def draw(self, count: int, generator: np.random.Generator) -> Any:
+        centres = np.random.default_rng(0).normal(size=(_TOPICS, _WIDE))
+        vectors = centres[super().draw(count, generator)] + generator.normal(size=(count, _WIDE))
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
 class Case(NamedTuple):
     """A score, the law before the change, and the named laws after it."""
 
@@ -61,13 +75,33 @@ def _ratings(*shares: float) -> Categories:
     return Categories(dict(zip("12345", shares, strict=True)))
 
 
+def _flags(share: float) -> Categories:
+    return Categories({False: 1 - share, True: share})
+
+
+def _topics(*shares: float) -> Topics:
+    return Topics(dict(enumerate(shares)))
+
+
 _STATUS = {"200": 0.9, "304": 0.05, "404": 0.04, "500": 0.01}
 _WIDE_CHANGES = {
-    "mean moves 2 sd": Vectors(384, shift=2),
-    "mean moves 6 sd": Vectors(384, shift=6),
-    "spread x1.1": Vectors(384, deviation=1.1),
+    "mean moves 2 sd": Vectors(_WIDE, shift=2),
+    "mean moves 6 sd": Vectors(_WIDE, shift=6),
+    "spread x1.1": Vectors(_WIDE, deviation=1.1),
 }
 CASES = (
+    Case("value", _flags(0.05), {"Boolean as a value, 5% to 15%": _flags(0.15)}),
+    Case(
+        "category",
+        _flags(0.05),
+        {"Boolean as a category, 5% to 15%": _flags(0.15), "Boolean as a category, 5% to 1%": _flags(0.01)},
+    ),
+    Case("category", _flags(0.5), {"Boolean as a category, 50% to 70%": _flags(0.7)}),
+    Case(
+        "category",
+        Categories(dict.fromkeys(range(20), 0.05)),
+        {"One of 20 equal labels from 5% to 24%": Categories(dict.fromkeys(range(20), 0.04) | {7: 0.24})},
+    ),
     Case(
         "category",
         Categories(_STATUS),
@@ -91,11 +125,19 @@ CASES = (
             "8 dimensions, spread x1.25": Vectors(8, deviation=1.25),
         },
     ),
-    Case("vector", Vectors(384), {f"384 folded to 64, {name}": law for name, law in _WIDE_CHANGES.items()}),
+    Case("vector", Vectors(_WIDE), {f"384 folded to 64, {name}": law for name, law in _WIDE_CHANGES.items()}),
     Case(
-        {"kind": "vector", "dimensions": 384},
-        Vectors(384),
+        {"kind": "vector", "dimensions": _WIDE},
+        Vectors(_WIDE),
         {f"384 dimensions, {name}": law for name, law in _WIDE_CHANGES.items()},
+    ),
+    Case(
+        "vector",
+        _topics(0.25, 0.25, 0.25, 0.25),
+        {
+            "Embeddings, a new topic at 20%": _topics(0.2, 0.2, 0.2, 0.2, 0.2),
+            "Embeddings, a topic from 25% to 70%": _topics(0.7, 0.1, 0.1, 0.1),
+        },
     ),
 )
 
@@ -136,7 +178,7 @@ def _cells(divergence: float, delays: Sequence[float], streams: int) -> list[str
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.scores", description="Delay beside the KL bound.")
-    parser.add_argument("--streams", type=int, default=200, help="streams for each change (default 200)")
+    parser.add_argument("--streams", type=int, default=100, help="streams for each change (default 100)")
     streams = parser.parse_args(arguments).streams
     if streams < 2:
         parser.error("--streams must be at least 2")
