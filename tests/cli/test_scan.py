@@ -112,7 +112,17 @@ def test_arrays_of_observations_alarm_like_single_ones(capsys, tmp_path):
     values = [value for key, _, value in ROWS if key == "rises"]
     singly = saved(tmp_path, "\n".join(map(str, values)), "singly.txt")
     in_tens = saved(tmp_path, "\n".join(str(values[start : start + 10]) for start in range(0, 600, 10)))
-    assert scan(capsys, in_tens)[0] == scan(capsys, singly)[0] != []
+    alarms, summary = scan(capsys, in_tens)
+    assert alarms == scan(capsys, singly)[0] != []
+    assert 'score = "vector"' in summary
+
+
+def test_the_summary_says_how_to_ignore_slight_changes_until_that_is_done(capsys, monkeypatch, tmp_path):
+    rows = [(key, time, value + 1000) for key, time, value in shifting_rows(["rises", "falls", "falls too"])]
+    file = saved(tmp_path, as_csv(rows))
+    assert "Slight changes: 3 alarms moved the level by under 1%" in scan(capsys, file)[1]
+    monkeypatch.setenv("SHIFTWATCH_DETECTOR__MIN_CHANGE", "1")
+    assert scan(capsys, file)[1] == "Scanned 1,800 rows: 1,800 events, 3 keys, 3 alarms.\n"
 
 
 def test_the_summary_advises_on_a_counter(capsys, tmp_path):

@@ -1,6 +1,6 @@
 """What a scan has to say about its streams, from a bounded sample of the busiest keys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,13 @@ from shiftwatch.files.patterns import RUN
 from shiftwatch.files.report import counted, quoted
 from shiftwatch.files.scanner import POINT, Points
 from shiftwatch.pipeline.monitor import DEFAULT_MONITOR, Monitor
+from shiftwatch.schemas.alarms import Alarm
 from shiftwatch.schemas.keys import key_text
 
 SAMPLED_KEYS = 20
 SAMPLED_EVENTS = 400_000
+_SLIGHT = 0.01  # of the level
+_MANY_SLIGHT_ALARMS = 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Advisor:
     """
 
     def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor.name
         self._detector = monitor.detector
         named = monitor.name != DEFAULT_MONITOR
         self._section = f"[monitors.{monitor.name}.detector]" if named else "[detector]"
@@ -43,6 +47,7 @@ class Advisor:
         self._names: dict[int, bytes] = {}
         self._narrowed = False
         self._stride = 1
+        self._slight_alarms = 0
 
     def observe(self, points: Points, keys: list[bytes]) -> None:
         """Take a batch of observations. `keys` includes all of theirs."""
@@ -56,6 +61,10 @@ class Advisor:
         self._size += len(points)
         if self._size > SAMPLED_EVENTS or len(self._names) > SAMPLED_EVENTS:
             self._narrow()
+
+    def hear(self, alarms: Iterable[Alarm]) -> None:
+        """Take a batch of alarms, of any monitor."""
+        self._slight_alarms += sum(alarm.monitor == self._monitor and _is_slight(alarm) for alarm in alarms)
 
     def advice(self) -> Iterator[str]:
         """Yield a paragraph for each pattern found."""
@@ -77,13 +86,20 @@ class Advisor:
             period, strata = commonest = max(seasons, key=seasons.count)
             found = [finding for finding in findings if finding.season == commonest]
             yield (
-                f"Seasonal: {self._who(found, findings)} repeats each {period}. Unless that cycle should "
-                f'raise alarms, set season = {{ period = "{period}", strata = {strata} }} '
+                f"Seasonal: {self._who(found, findings)} repeats each {period}, which can raise alarms or "
+                f'hide a change. Allow for it with season = {{ period = "{period}", strata = {strata} }} '
                 f"under {self._section}."
             )
         if found := [finding for finding in findings if finding.correlation]:
             yield self._on_dependence(
                 sorted(found, key=lambda finding: -(finding.correlation or 0)), findings
+            )
+        has_floor = self._detector.min_effect or self._detector.min_change
+        if self._slight_alarms >= _MANY_SLIGHT_ALARMS and not has_floor:
+            yield (
+                f"Slight changes: {counted(self._slight_alarms, 'alarm')}{self._of_monitor} moved the level "
+                f"by under {_SLIGHT:.0%}. To ignore the like, set min_change (in the value's units) or "
+                f"min_effect (in standard deviations) under {self._section}."
             )
 
     def _sampled(self, points: Points) -> Points:
@@ -131,3 +147,9 @@ class Advisor:
             f"Dependent: in {self._who(found, examined)}, each event resembles the one before "
             f"(correlation {found[0].correlation:.2f}). {remedy} under {self._section}."
         )
+
+
+def _is_slight(alarm: Alarm) -> bool:
+    if alarm.kind not in ("up", "down") or alarm.before is None or alarm.after is None:
+        return False
+    return abs(alarm.after - alarm.before) < _SLIGHT * abs(alarm.before)

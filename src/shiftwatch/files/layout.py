@@ -97,8 +97,8 @@ def _watched(monitors: Sequence[Monitor], column: str | None, *, has_records: bo
         Watched(
             column or (VALUE if path == WHOLE_RECORD and not has_records else path),
             path,
-            # Text serves scores of both kinds, since the decoder reads numbers from it too.
-            kinds.pop() if len(kinds) == 1 else "category",
+            # A user's score gets what it would get alone. The decoder reads numbers from text too.
+            "object" if "object" in kinds else kinds.pop() if len(kinds) == 1 else "category",
         )
         for path, kinds in observed.items()
     ]

@@ -14,6 +14,7 @@ RUN = 64
 _HOUR = 3_600_000
 _DAY = 24 * _HOUR
 _MIN_CYCLES = 4
+_MIN_EVENTS_A_STRATUM = 30
 _MIN_SWING = 0.3  # standard deviations of the ranks
 
 
@@ -43,8 +44,9 @@ def season(values: Floats, times: NDArray[np.int64]) -> tuple[str, int] | None:
     """The period and strata of a cycle that the values repeat, if any."""
     ranks = _standard_ranks(values)
     daily = _repeats(ranks, times, _DAY, 24)
-    if _repeats(ranks, times, 7 * _DAY, 7):
-        return ("week", 168 if daily else 7)
+    weekly_strata = 168 if daily else 7
+    if len(values) >= weekly_strata * _MIN_EVENTS_A_STRATUM and _repeats(ranks, times, 7 * _DAY, 7):
+        return ("week", weekly_strata)
     if daily:
         return ("day", 24)
     return ("hour", 12) if _repeats(ranks, times, _HOUR, 12) else None

@@ -14,7 +14,7 @@ from shiftwatch.pipeline.shard import MonitorTrace, Shard
 from shiftwatch.schemas.alarms import Alarm
 
 # What plots and advice keep of an observation. `key` is `hash` of the key's bytes; a category's
-# `value` is from `label_numbers`.
+# `value` is from `label_numbers`, and an object's is the score that the user's function gave it.
 POINT = np.dtype(
     [
         ("key", "i8"),
@@ -87,7 +87,8 @@ def _points(trace: MonitorTrace, hashes: NDArray[np.int64]) -> Points:
     points["key"] = hashes[trace.records]
     points["event_index"] = trace.event_index
     points["time"] = trace.times
-    points["value"] = np.where(np.isnan(trace.values), label_numbers(trace.rows), trace.values)
+    stand_ins = trace.rows[:, 0] if trace.rows.shape[1] == 1 else label_numbers(trace.rows)
+    points["value"] = np.where(np.isnan(trace.values), stand_ins, trace.values)
     points["p_value"] = trace.p_value
     points["evidence"] = np.clip(trace.log_statistic, -1e30, 1e30)
     return points

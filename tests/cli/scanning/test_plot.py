@@ -26,6 +26,11 @@ def test_only_alarming_keys_are_drawn_and_their_names_stay_plain(capsys, tmp_pat
     assert "steady" not in texts
 
 
+def test_flags_are_drawn_as_a_moving_share(capsys, tmp_path):
+    flags = np.random.default_rng(0).random(800) < np.repeat([0.05, 0.6], 400)
+    assert "share of 1 or true" in texts_drawn(capsys, tmp_path, "\n".join(["value", *map(str, flags)]))
+
+
 def test_keys_beyond_the_limit_are_left_out_and_counted(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(panels, "MAX_PANELS", 2)
     texts = texts_drawn(capsys, tmp_path, as_csv(shifting_rows([f"rises {number}" for number in range(5)])))

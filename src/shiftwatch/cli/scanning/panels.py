@@ -26,6 +26,7 @@ MAX_PANELS = 12
 QUIET_PANELS = 4
 MAX_MARKS = 300
 BINS = 12_000
+NUMERIC = ("number", "object")  # what is drawn in the units of its alarms
 _IMAGE_TYPES = (".png", ".svg", ".pdf")
 _READ_POINTS = 1 << 18
 
@@ -52,12 +53,14 @@ class Curve:
         self.highest = np.full(bins, np.nan)
         self.total = np.zeros(bins)
         self.evidence = np.full(bins, np.nan)
+        self.only_flags = True
 
     def add(self, points: Points, values: NDArray[np.float64]) -> None:
         """Take the next observations, and the value to draw for each."""
         bins, place = np.divmod(points["event_index"] - 1, self.stride)
         self.first[bins[place == 0]] = points[place == 0]
         self.first["value"][bins[place == 0]] = values[place == 0]
+        self.only_flags &= bool(np.isin(values, (0, 1)).all())
         np.fmin.at(self.lowest, bins, values)
         np.fmax.at(self.highest, bins, values)
         np.add.at(self.total, bins, values)
@@ -155,9 +158,9 @@ def shown_category(panel: Panel) -> str | None:
 
 
 def _drawn(panel: Panel, points: Points) -> NDArray[np.float64]:
-    """Numbers as they are; whether each is the category shown; for anything else, its p-value."""
+    """Numbers and a user's scores as they are; whether each is the category shown; else the p-value."""
     detector = panel.monitor.detector
-    if detector.observes == "number":
+    if detector.observes in NUMERIC:
         return points["value"]
     if (category := shown_category(panel)) is not None:
         return np.asarray(points["value"] == label_numbers(Bank(detector).prepare([category])), np.float64)

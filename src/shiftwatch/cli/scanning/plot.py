@@ -7,24 +7,21 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import dates, font_manager, ticker
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
-from shiftwatch.cli.scanning.panels import Curve, Panel, shown_category
+from shiftwatch.cli.scanning.observations import VALUE, Floats, draw_observations, drawable, levels_drawn
+from shiftwatch.cli.scanning.panels import Curve, Panel
 from shiftwatch.cli.scanning.table import levels
-from shiftwatch.files.report import counted, quoted, shortened
+from shiftwatch.files.report import counted, shortened
 from shiftwatch.pipeline.monitor import DEFAULT_MONITOR
 from shiftwatch.schemas.keys import key_text
 
-Floats = NDArray[np.float64]
-
-_VALUE, _LEVEL, _CHANGE, _ALARM, _EVIDENCE = "#3d7ab8", "#14213d", "#e69f00", "#c9182b", "#55606e"
-_RANGE = "#dde8f3"
+_LEVEL, _CHANGE, _ALARM, _EVIDENCE = "#14213d", "#e69f00", "#c9182b", "#55606e"
 _STYLE: Any = {
     "text.parse_math": False,  # keys are data, whatever dollar signs they hold
     "text.usetex": False,
@@ -39,7 +36,6 @@ _STYLE: Any = {
 }
 _DAY = 86_400_000
 _CALENDAR_TIMES = (1e11, 2e14)  # earlier "times" are counts; later ones are beyond what can be drawn
-_LARGEST = 1e150
 _FEW_ALARMS = 25
 
 
@@ -63,16 +59,13 @@ def draw(streams: Sequence[tuple[Panel, Curve]], remark: str, image: Path) -> No
 
 def _draw_stream(above: Axes, below: Axes, panel: Panel, curve: Curve) -> None:
     x = _positions(below, curve)
-    if shown_category(panel) is None:
-        _draw_values(above, x, panel, curve)
-    else:
-        _draw_share(above, x, panel, curve)
+    draw_observations(above, x, panel, curve)
     _draw_evidence(below, x, panel, curve)
     _draw_alarms(above, below, x, panel, curve)
     named = panel.monitor.name != DEFAULT_MONITOR
     title = f"{panel.monitor.name}: " * named + shortened(key_text(panel.key), 44)
-    above.set_title(_drawable(title), loc="left", fontsize=10.5, fontweight="bold", color=_LEVEL)
-    above.set_title(_drawable(_caption(panel, curve)), loc="right", fontsize=9, color=_EVIDENCE)
+    above.set_title(drawable(title), loc="left", fontsize=10.5, fontweight="bold", color=_LEVEL)
+    above.set_title(drawable(_caption(panel, curve)), loc="right", fontsize=9, color=_EVIDENCE)
     above.tick_params(labelbottom=False, bottom=False)
     above.margins(x=0.005)
     below.margins(x=0.005)
@@ -94,50 +87,6 @@ def _positions(axes: Axes, curve: Curve) -> Floats:
     return np.asarray(np.maximum.accumulate(times) / _DAY)
 
 
-def _draw_values(axes: Axes, x: Floats, panel: Panel, curve: Curve) -> None:
-    values = np.clip(curve.first["value"], -_LARGEST, _LARGEST)
-    detector = panel.monitor.detector
-    if detector.observes != "number":
-        axes.set_ylabel("p-value")
-    elif detector.score.kind == "difference":
-        values = np.diff(values, prepend=np.nan) / curve.stride
-        axes.set_ylabel("step")
-    elif curve.stride > 1:
-        band = np.clip([curve.lowest, curve.highest], -_LARGEST, _LARGEST)
-        axes.vlines(x, *band, color=_RANGE, linewidth=0.5, zorder=0, rasterized=True)
-    size, alpha = (9, 0.8) if len(x) < 500 else (3.5, 0.5) if len(x) < 4000 else (2.5, 0.4)
-    axes.scatter(x, values, s=size, color=_VALUE, alpha=alpha, linewidths=0, rasterized=True)
-    if np.isfinite(values).any():
-        _frame(axes, x, values, panel)
-
-
-def _frame(axes: Axes, x: Floats, values: Floats, panel: Panel) -> None:
-    """Scale the axis to the bulk of the values and every level, and mark outliers at its edges."""
-    shown = [level for alarm in panel.alarms for level in (alarm.before, alarm.after) if level is not None]
-    bulk = list(np.nanquantile(values, [0.005, 0.995], method="nearest"))
-    bulk += shown if panel.monitor.detector.observes == "number" else []
-    low, high = np.clip([min(bulk), max(bulk)], -_LARGEST, _LARGEST)
-    if low == high:
-        low, high = np.nanmin(values), np.nanmax(values)
-    margin = 0.18 * (high - low) or 0.1 * abs(high) or 1.0
-    axes.set_ylim(low - margin, high + margin)
-    for edge, beyond, marker in ((low - margin, np.less, 7), (high + margin, np.greater, 6)):
-        outliers = x[beyond(values, edge)]
-        axes.plot(outliers, np.full(len(outliers), edge), linestyle="", marker=marker, ms=3.5, color=_VALUE)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
-
-
-def _draw_share(axes: Axes, x: Floats, panel: Panel, curve: Curve) -> None:
-    window = np.ones(max(1, min(len(x) // 5, max(len(x) // 60, 50 // curve.stride))))
-    counts = np.diff(curve.first["event_index"], append=curve.events + 1)
-    share = np.convolve(curve.total, window, "same") / np.convolve(counts, window, "same")
-    axes.plot(x, share, color=_VALUE, linewidth=1.1)
-    axes.set_ylabel(_drawable(f"share of {quoted(shortened(shown_category(panel) or '', 16))}"))
-    axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    axes.set_ylim(bottom=0)
-
-
 def _draw_evidence(axes: Axes, x: Floats, panel: Panel, curve: Curve) -> None:
     threshold = panel.monitor.detector.threshold
     top = math.log10(threshold)
@@ -155,18 +104,17 @@ def _draw_alarms(above: Axes, below: Axes, x: Floats, panel: Panel, curve: Curve
         return float(np.interp(event_index, curve.first["event_index"], x))
 
     weight = 1.1 if len(panel.alarms) <= _FEW_ALARMS else 0.4
-    has_levels = panel.monitor.detector.observes in ("number", "category")
     for alarm in panel.alarms:
         began, raised = at(alarm.change_index), at(alarm.event_index)
         for axes in (above, below):
             axes.axvspan(began, raised, color=_CHANGE, alpha=0.22, linewidth=0)
             axes.axvline(began, color=_CHANGE, linewidth=weight, linestyle="--")
             axes.axvline(raised, color=_ALARM, linewidth=weight)
-        if has_levels and alarm.category == shown_category(panel) and None not in (alarm.before, alarm.after):
+        if shown := levels_drawn(panel, alarm):
             epoch_start = at(alarm.event_index - alarm.stopping_time + 1)
             # A quick alarm would leave the new level too short to see.
             end = min(max(raised, began + (x[-1] - x[0]) / 60), x[-1])
-            steps = np.array([alarm.before, alarm.before, alarm.after, alarm.after])
+            steps = np.repeat(shown, 2)
             above.plot([epoch_start, began, began, end], steps, color=_LEVEL, linewidth=1.3 * weight)
 
 
@@ -180,15 +128,9 @@ def _caption(panel: Panel, curve: Curve) -> str:
     return f"{caption}: {panel.alarms[0].kind}" + (f", {before} \u2192 {after}" if before else "")
 
 
-def _drawable(text: str) -> str:
-    """Spell out the characters that the font lacks, which would all be drawn as the same box."""
-    glyphs = font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
-    return "".join(char if ord(char) in glyphs else ascii(char)[1:-1] for char in text)
-
-
 def _legend() -> list[Any]:
     return [
-        Line2D([], [], linestyle="", marker="o", markersize=3.5, color=_VALUE, label="value"),
+        Line2D([], [], linestyle="", marker="o", markersize=3.5, color=VALUE, label="value"),
         Line2D([], [], color=_LEVEL, label="level before and after"),
         Patch(
             facecolor=(_CHANGE, 0.22),

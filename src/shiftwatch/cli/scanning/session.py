@@ -43,6 +43,7 @@ def scan_file(
                 points = scanned.points()
                 for monitor, observed in points.items():
                     advisors[monitor].observe(observed, scanned.keys)
+                    advisors[monitor].hear(scanned.alarms)
                 if recorder:
                     recorder.record(scanned, points)
                 progress.update()
@@ -64,6 +65,8 @@ def _summary(file: RecordFile, scanner: Scanner) -> Iterator[str]:
         f"{counted(scanner.alarms, 'alarm')}."
     )
     yield from file.report.lines()
+    if max(scanner.events.values()) > file.report.rows:
+        yield 'Each item of an array counted as one event. To watch whole arrays, set score = "vector".'
     each = max(scanner.events.values()) / max(scanner.keys, 1)
     if each < _FEW_EVENTS_A_KEY and not scanner.alarms:
         yield (
