@@ -106,7 +106,8 @@ class Deployment:
 
     def send(self, records, topic=None, **options):
         """Write (key, value) pairs. `options`, such as `partition` or `timestamp`, go to `produce`."""
-        producer = Producer({**self.client, "enable.idempotence": True, "message.max.bytes": 10**7})
+        producer = Producer({**self.client, "max.in.flight": 1, "message.max.bytes": 10**7})
+        producer.list_topics(topic or self.input, timeout=PATIENCE)
         failures = []
         for key, value in records:
             producer.produce(
@@ -123,6 +124,7 @@ class Deployment:
         properties["isolation.level"] = isolation
         messages, deadline = [], time.monotonic() + PATIENCE
         with closing(Consumer({**self.client, **properties, "enable.auto.commit": False})) as consumer:
+            consumer.list_topics(topic, timeout=PATIENCE)  # Or it would wait a second to look for leaders.
             consumer.assign([TopicPartition(topic, number, -2) for number in ends])
             while ends:
                 assert time.monotonic() < deadline, f"could not read {topic} to its end"

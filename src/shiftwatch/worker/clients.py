@@ -3,7 +3,9 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from itertools import count
 from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
@@ -50,6 +52,13 @@ def is_denied(error: KafkaError) -> bool:
     return error.code() in _PERMISSION_ERRORS
 
 
+def find_leaders(reader: Consumer, topics: Iterable[str]) -> None:
+    """Spare a reader the second that it would wait when first assigned each topic. Blocks briefly."""
+    with suppress(KafkaException):
+        for topic in topics:
+            reader.list_topics(topic, timeout=1)
+
+
 class Clients:
     """The source of every client of one cluster. Raises ShiftwatchError for a bad property or secret file."""
 
@@ -70,9 +79,10 @@ class Clients:
         """Return an admin client that has reached the cluster. Blocks up to 10 s; raises ClusterError."""
         admin = self._make(AdminClient, {}, {"allow.auto.create.topics": False})
         deadline = time.monotonic() + min(CONNECT_SECONDS, self.settings.timeout)
+        waits = count(1)  # Short at first, to report a refused login soon. A large cluster takes longer.
         while True:
             try:
-                admin.list_topics(timeout=1)
+                admin.list_topics(timeout=next(waits))
             except KafkaException:
                 admin.poll(0)
                 if self._is_rejected() or time.monotonic() > deadline:

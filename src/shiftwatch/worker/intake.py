@@ -14,7 +14,7 @@ from shiftwatch.schemas.dead_letters import Reason
 from shiftwatch.schemas.registry import RegistryUnavailableError
 from shiftwatch.settings import Settings
 from shiftwatch.worker.batches import Place, Run, error_of, place_of, split
-from shiftwatch.worker.clients import Clients
+from shiftwatch.worker.clients import Clients, find_leaders
 from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.partition import Partition, Processed
 from shiftwatch.worker.reading import report_read_error
@@ -39,6 +39,7 @@ class Intake:
         self._decoder = Decoder(monitors)
         warm_up(settings)
         self._reader = clients.reader()
+        find_leaders(self._reader, topics)
         self._partitions: dict[Place, Partition] = {}
         self._waiting: dict[Place, Run] = {}  # Read, and not yet processed.
         self._retry_at = 0.0

@@ -47,7 +47,7 @@ class Worker:
         admin: AdminClient = clients.connect()
         self._watch = TopicWatch(admin, inputs)
         self._intake = Intake(settings, clients, metrics)
-        self._restorer = Restorer(clients, admin, metrics)
+        self._restorer = Restorer(clients, admin, metrics, [source.state_topic for source in inputs])
         self._group = Group(clients, self)
         self._transactions = Transactions(clients, health.beat)
         self._committer = Committer(settings, self._transactions, self._group, metrics, self._restart)

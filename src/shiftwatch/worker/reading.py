@@ -7,7 +7,7 @@ import structlog
 from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
 from shiftwatch.worker.batches import Place, error_of, split
-from shiftwatch.worker.clients import ClusterError, is_denied
+from shiftwatch.worker.clients import ClusterError, find_leaders, is_denied
 
 log = structlog.get_logger(__name__)
 
@@ -35,6 +35,7 @@ def read_ranges(
     progress for `patience` seconds.
     """
     ends = {place: end for place, (start, end) in ranges.items() if end is None or start < end}
+    find_leaders(reader, {topic for topic, _ in ends})
     reader.assign([TopicPartition(*place, ranges[place][0]) for place in ends])
     progressed_at = time.monotonic()
     while ends:

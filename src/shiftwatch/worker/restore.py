@@ -9,7 +9,7 @@ from confluent_kafka.admin import AdminClient
 
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.worker.batches import Place, Run, keys_of, split, values_of
-from shiftwatch.worker.clients import Clients, ClusterError
+from shiftwatch.worker.clients import Clients, ClusterError, find_leaders
 from shiftwatch.worker.compatibility import check_checkpoint
 from shiftwatch.worker.loading import Loader
 from shiftwatch.worker.metrics import Metrics
@@ -46,12 +46,13 @@ class _Restore:
 class Restorer:
     """Every restore in progress, and the consumer that they share."""
 
-    def __init__(self, clients: Clients, admin: AdminClient, metrics: Metrics) -> None:
+    def __init__(self, clients: Clients, admin: AdminClient, metrics: Metrics, topics: list[str]) -> None:
         self._kafka = clients.settings
         self._admin = admin
         self._metrics = metrics
         # Compaction may move a state topic's start while we read it.
         self._reader = clients.reader({"auto.offset.reset": "earliest"})
+        find_leaders(self._reader, topics)
         # Longer than a dead worker's transaction can stay open.
         self._patience = (
             self._kafka.timeout + clients.milliseconds("transaction.timeout.ms", TIMEOUT_MS) / 1000
