@@ -74,7 +74,7 @@ def result_for_each(decoder, batch):
 def assert_paths_agree(monitors, batch):
     quick, full = Decoder(monitors), Decoder(monitors)
     assert quick.reader.layouts
-    full.reader.layouts = []
+    full.shortcut, full.reader.layouts = None, []
     expected = [result_for_each(full, [record])[0] for record in batch]
     assert result_for_each(quick, batch) == expected
     assert result_for_each(quick, batch[::-1]) == expected[::-1]

@@ -14,7 +14,8 @@ from shiftwatch.pipeline.events import FORGET, IGNORE, OBSERVE, Events, Observat
 from shiftwatch.pipeline.monitor import Monitor
 from shiftwatch.pipeline.packed import Packed, integers, pack, pack_optional, positions
 from shiftwatch.pipeline.reader import RecordReader
-from shiftwatch.pipeline.times import read_times
+from shiftwatch.pipeline.shortcut import Shortcut
+from shiftwatch.pipeline.times import FIRST_LIKELY_NUMERIC_TIME, read_times
 from shiftwatch.schemas.dead_letters import Reason, Refusal
 from shiftwatch.schemas.fields import Fields, shown
 from shiftwatch.schemas.foreign import likely_format
@@ -22,9 +23,6 @@ from shiftwatch.schemas.input_settings import MAX_KEY_BYTES
 from shiftwatch.schemas.times import LATEST
 
 _USUAL_TIME_FIELD = "time"
-# An unasked-for `time` before March 1973 is more likely a duration or a step number than a date.
-_FIRST_LIKELY_NUMERIC_TIME = 10**11
-
 _EXPECTED = {"number": "a number", "category": "a label", "vector": "an array of numbers"}
 
 
@@ -61,6 +59,7 @@ class Decoder:
         numeric = all(monitor.detector.observes == "number" for monitor in monitors)
         fields = Fields(watched, filter(None, [shared.key, self._time_field]), numeric=numeric)
         self.reader = RecordReader(shared, fields)
+        self.shortcut = Shortcut.if_possible(self._monitors, self._time_field)
 
     def decode(
         self,
@@ -72,9 +71,11 @@ class Decoder:
 
         Blocks on a new Avro schema, and raises RegistryUnavailableError if it cannot be had.
         """
-        batch = _Batch(values, self.reader)
         stamps = np.full(len(values), NO_TIME) if timestamps is None else integers(timestamps)
         stamps[(stamps < 0) | (stamps > LATEST)] = NO_TIME
+        if self.shortcut and (events := self.shortcut.decode(keys, values, stamps)):
+            return events
+        batch = _Batch(values, self.reader)
         packed_keys = self._keys(batch, keys)
         times = self._times(batch, stamps)
         observed = {
@@ -99,9 +100,15 @@ class Decoder:
                 detail = f"the key has {lengths[position]} bytes; the limit is {MAX_KEY_BYTES}"
                 batch.refuse(position, Reason.TOO_LARGE, detail)
             elif position not in batch.refusals:
-                lack = f"no usable field {shown(field)} (input.key)" if field else _KEYLESS
-                batch.refuse(position, Reason.MISSING_KEY, f"{lack}; {self._contents(batch, position)}")
+                batch.refuse(position, Reason.MISSING_KEY, self._why_keyless(batch, position))
         return keys
+
+    def _why_keyless(self, batch: _Batch, position: int) -> str:
+        field = self._input.key
+        if field and (cell := batch.columns[field][position]) is not None:
+            return f"field {shown(field)} (input.key) holds {shown(cell)}; {_GOOD_KEYS}"
+        lack = f"no field {shown(field)} (input.key)" if field else _KEYLESS
+        return f"{lack}; {self._contents(batch, position)}"
 
     def _times(self, batch: _Batch, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
         if not self._time_field:
@@ -111,7 +118,7 @@ class Decoder:
             return stamps
         times = read_times(column)
         if self._input.time is None:
-            for position in positions((times != NO_TIME) & (times < _FIRST_LIKELY_NUMERIC_TIME)):
+            for position in positions((times != NO_TIME) & (times < FIRST_LIKELY_NUMERIC_TIME)):
                 if not _is_spelled_as_date(column[position]):
                     times[position] = NO_TIME
             return np.where(times == NO_TIME, stamps, times)
@@ -161,6 +168,7 @@ class Decoder:
         return f"; it looks like {likely}" if likely else ""
 
 
+_GOOD_KEYS = "a key must be a number, bytes or UTF-8 text, and not empty"
 _KEYLESS = "the record has no key: give it one, or name a field in input.key"
 
 

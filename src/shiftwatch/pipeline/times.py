@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.detector.change import NO_TIME
-from shiftwatch.detector.compiled import Integers, hot_kernel, step
+from shiftwatch.detector.compiled import Floats, Integers, hot_kernel, step
 from shiftwatch.pipeline.cells import to_floats
 from shiftwatch.pipeline.packed import mask, pack_ascii, positions
 from shiftwatch.schemas.times import EARLIEST, LATEST, MICROSECONDS_PER_UNIT, UNIT_BOUNDS, epoch_milliseconds
 
 Bytes = NDArray[np.uint8]
+
+# An unasked-for `time` before March 1973 is more likely a duration or a step number than a date.
+FIRST_LIKELY_NUMERIC_TIME = 10**11
 
 _NUMBERS = frozenset({int, float})
 _ZERO, _DASH, _COLON, _PLUS, _POINT, _SPACE, _T, _Z = b"0-:+. TZ"
@@ -49,31 +52,46 @@ def _from_anything(cell: Any) -> int:
 
 
 def _from_numbers(cells: list[Any]) -> Integers:
-    numbers, _ = to_floats(cells)
-    units = np.searchsorted(UNIT_BOUNDS, np.abs(numbers), side="right")
-    microseconds = np.rint(numbers * np.take(MICROSECONDS_PER_UNIT, units))
-    microseconds[~(np.abs(microseconds) < 2.0**62)] = 2.0**62
-    return _in_range(microseconds.astype(np.int64) // 1000)
+    numbers, times = to_floats(cells)[0], np.empty(len(cells), np.int64)
+    _read_numbers(numbers, times)
+    return times
 
 
 def _from_text(cells: list[str]) -> Integers:
     packed, times = pack_ascii(cells), np.empty(len(cells), np.int64)
-    _parse_all(packed.data, packed.bounds, times)
-    return _in_range(times)
-
-
-def _in_range(times: Integers) -> Integers:
-    return np.where((times >= EARLIEST) & (times <= LATEST), times, NO_TIME)
+    _read_texts(packed.data, packed.bounds, times)
+    return times
 
 
 @hot_kernel
-def _parse_all(data: Bytes, bounds: Integers, times: Integers) -> None:
+def _read_numbers(numbers: Floats, times: Integers) -> None:
     for position in range(len(times)):
-        times[position] = _parse(data[bounds[position] : bounds[position + 1]])
+        times[position] = time_of_number(numbers[position])
+
+
+@hot_kernel
+def _read_texts(data: Bytes, bounds: Integers, times: Integers) -> None:
+    for position in range(len(times)):
+        times[position] = time_of_text(data[bounds[position] : bounds[position + 1]])
 
 
 @step
-def _parse(text: Bytes) -> int:
+def time_of_number(number: float) -> int:
+    """Read an epoch number, whose size gives its unit. Else NO_TIME."""
+    unit = 0
+    for bound in UNIT_BOUNDS:
+        unit += abs(number) >= bound
+    microseconds = np.rint(number * MICROSECONDS_PER_UNIT[unit])
+    return _in_range(int(microseconds) // 1000) if abs(microseconds) < 2.0**62 else NO_TIME
+
+
+@step
+def _in_range(time: int) -> int:
+    return time if EARLIEST <= time <= LATEST else NO_TIME
+
+
+@step
+def time_of_text(text: Bytes) -> int:
     """Read `2024-01-31T23:59:59`, then perhaps a fraction, then perhaps `Z` or `+01:00`. Else NO_TIME."""
     if len(text) < 19 or text[4] != _DASH or text[7] != _DASH or text[13] != _COLON or text[16] != _COLON:
         return NO_TIME
@@ -89,7 +107,7 @@ def _parse(text: Bytes) -> int:
     offset = _offset_minutes(text[at:])
     if offset == NO_TIME:
         return NO_TIME
-    return (((days * 24 + hour) * 60 + minute - offset) * 60 + second) * 1000 + fraction
+    return _in_range((((days * 24 + hour) * 60 + minute - offset) * 60 + second) * 1000 + fraction)
 
 
 @step

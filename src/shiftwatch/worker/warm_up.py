@@ -21,5 +21,5 @@ def warm_up(settings: Settings) -> None:
     shard.process(decoder.decode(_KEYS, [event] * len(_KEYS), [0] * len(_KEYS)))
     for states in shard.changes():
         shard.load(states)
-    shard.process(decoder.decode(_KEYS[:1], [None], [0]))
+    shard.process(decoder.decode(_KEYS[:2], [None, event], [0, 0]))
     list(shard.changes())
