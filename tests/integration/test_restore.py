@@ -1,5 +1,7 @@
 """Restoring from the state topic, in every condition that it can be found in."""
 
+import time
+
 from tests.support.deployment import shifting
 from tests.support.meddling import configure_topic
 from tests.support.planted import Gate, open_transaction, run_without_checkpoint
@@ -54,6 +56,7 @@ def test_a_checkpoint_committed_behind_an_open_transaction_is_waited_for(deploy)
         worker = deployment.start()
         worker.wait_until(lambda: 0 < worker.metric("restore_progress_ratio") < 1)
         worker.wait_until(lambda: worker.get("/readyz") == (503, "restoring 1 of 1 partitions\n"))
+        time.sleep(2)  # Time enough to run on the older checkpoint, which would be the mistake.
         assert not worker.log("Running")
     assert worker.wait_for_log("Running")["keys"] == 5
     deployment.send(RECORDS[1000:])
