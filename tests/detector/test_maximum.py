@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from shiftwatch.detector.default_bets import default_bets
 from shiftwatch.detector.plan import plan_for
 from shiftwatch.detector.settings import DetectorSettings
-from shiftwatch.detector.state import RUNNING
+from shiftwatch.detector.state import HEAD, RUNNING
 from tests.detector.pairing import FAMILIES, NEVER, WEIGHTS, paired, randomisers, trace
 
 SEQUENCES = ["unit", "polynomial", "near-harmonic"]
@@ -81,8 +80,9 @@ def tempered_shortfall(statistic, family, weights, **settings):
     values = np.convolve(noise, np.ones(8), "valid")
     powers, actual = [], []
     for value in values:
-        by_group = 1 / np.array(list(bank.describe(0).dependence.values()))  # known before the event
-        powers.append(by_group[default_bets()[2]] if family == "default" else by_group.min())
+        [state] = bank.save(np.array([0]))  # known before the event
+        by_bet = (1 - np.frombuffer(state, HEAD, 1)[0]["dependence"]["damping"] / 256) ** 2
+        powers.append(by_bet if family == "default" else by_bet.min())
         actual.extend(trace(bank, [value]).log_statistic)
     assert 0 < np.min(powers) < 0.5
     assert np.max(powers) <= 1

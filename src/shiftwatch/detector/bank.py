@@ -11,7 +11,7 @@ from shiftwatch.detector.advance import TRACE, Batch, advance
 from shiftwatch.detector.categories import label_of
 from shiftwatch.detector.change import KINDS, NO_TIME, Change, Snapshot
 from shiftwatch.detector.compiled import Floats, Integers
-from shiftwatch.detector.dependence import GROUPS
+from shiftwatch.detector.default_bets import GROUPS
 from shiftwatch.detector.plan import Workspace, plan_for
 from shiftwatch.detector.review import are_sound, read_state
 from shiftwatch.detector.scores import Observations, row_maker

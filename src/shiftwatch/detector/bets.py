@@ -1,15 +1,13 @@
 """Evaluating every bet f_j at a p-value."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from shiftwatch.detector.compiled import Floats, Integers, rare_step, step
+from shiftwatch.detector.compiled import Floats, Record, rare_step, step
+from shiftwatch.detector.dependence import BETS, power
 from shiftwatch.detector.history import count_below
 
 BY_CELL, BY_STEP, POWER, TILT, COSINE = range(5)
-
-Powers: TypeAlias = tuple[float, float, float, float]
-"""The tempering exponent, 1/kappa, of each group of bets."""
 
 
 class Bets(NamedTuple):
@@ -17,7 +15,6 @@ class Bets(NamedTuple):
 
     form: int
     prior: Floats
-    group: Integers
     edges: Floats
     heights: Floats
     """A row for each step and a column for each bet."""
@@ -34,40 +31,39 @@ def direction(bets: Bets, p: float) -> float:
 
 
 @step
-def factors(bets: Bets, p: float, cell: int, powers: Powers, values: Floats) -> None:
-    """Write each tempered bet's value."""
+def factors(bets: Bets, p: float, cell: int, measured: Record, least: float, values: Floats) -> None:
+    """Write each tempered bet's value. No power is below `least`, which bets other than the default take."""
     if bets.form != BY_CELL:
-        log_factors(bets, p, cell, powers, values)
+        log_factors(bets, p, cell, measured, least, values)
         for bet in range(len(values)):
             values[bet] = math.exp(values[bet])
     else:
+        _tempered_logs(bets, cell, measured, least, values)
         for bet in range(len(values)):
-            values[bet] = _exp_from_below(bets.log_heights[cell, bet] * _power_of(bets.group[bet], powers))
+            values[bet] = _exp_from_below(values[bet])
 
 
 @rare_step
-def log_factors(bets: Bets, p: float, cell: int, powers: Powers, logs: Floats) -> None:
-    """Write the logarithm of each tempered bet's value. Bets other than the default take the least power."""
+def log_factors(bets: Bets, p: float, cell: int, measured: Record, least: float, logs: Floats) -> None:
+    """Write the logarithm of each tempered bet's value."""
     if bets.form == BY_CELL:
-        for bet in range(len(logs)):
-            logs[bet] = bets.log_heights[cell, bet] * _power_of(bets.group[bet], powers)
+        _tempered_logs(bets, cell, measured, least, logs)
     elif bets.form == BY_STEP:
         row = count_below(bets.edges, p)
         for bet in range(len(logs)):
-            logs[bet] = bets.log_heights[row, bet] * min(powers)
+            logs[bet] = bets.log_heights[row, bet] * least
     else:
         shared = direction(bets, p)
         for bet in range(len(logs)):
             along = math.cos(bets.frequency[bet] * p) if bets.form == COSINE else shared
-            logs[bet] = (bets.slope[bet] * along - bets.log_normaliser[bet]) * min(powers)
+            logs[bet] = (bets.slope[bet] * along - bets.log_normaliser[bet]) * least
 
 
 @step
-def _power_of(group: int, powers: Powers) -> float:
-    """`powers[group]`, as selections that vectorise."""
-    low = powers[1] if group & 1 else powers[0]
-    high = powers[3] if group & 1 else powers[2]
-    return high if group & 2 else low
+def _tempered_logs(bets: Bets, cell: int, measured: Record, least: float, logs: Floats) -> None:
+    logs[len(logs) - 1] = 0.0  # the null bet, if there is one
+    for bet in range(min(len(logs), BETS)):
+        logs[bet] = bets.log_heights[cell, bet] * max(power(measured, bet), least)
 
 
 @step

@@ -3,9 +3,9 @@
 import math
 
 from shiftwatch.detector import maximum
-from shiftwatch.detector.bets import BY_CELL, POWER, TILT, Powers, direction, factors, log_factors
+from shiftwatch.detector.bets import BY_CELL, POWER, TILT, direction, factors, log_factors
 from shiftwatch.detector.compiled import Floats, Record, rare_step, step
-from shiftwatch.detector.dependence import power
+from shiftwatch.detector.dependence import group_power, least_power
 from shiftwatch.detector.evidence import (
     MAX,
     SUM,
@@ -22,23 +22,29 @@ _ROUNDING = 1 - 1e-9
 
 
 @step
-def powers_of(plan: Plan, measured: Record) -> Powers:
+def powers_of(plan: Plan, measured: Record) -> tuple[float, ...]:
+    """The least power in each group of bets."""
     if not plan.tempered:
         return 1.0, 1.0, 1.0, 1.0
-    return power(measured, 0), power(measured, 1), power(measured, 2), power(measured, 3)
+    return (
+        group_power(measured, 0),
+        group_power(measured, 1),
+        group_power(measured, 2),
+        group_power(measured, 3),
+    )
 
 
 @step
 def bet(plan: Plan, row: int, p: float, cell: int, scratch: Floats) -> bool:
     """Bet on a p-value. False means that the statistic is surely still below the threshold."""
     head = head_of(row)
-    powers = powers_of(plan, head.dependence)
+    least = least_power(head.dependence) if plan.tempered else 1.0
     if plan.statistic != SUM:
-        return _bet_otherwise(plan, row, p, cell, powers, scratch)
-    if plan.bets.form == BY_CELL and min(powers) == 1:
+        return _bet_otherwise(plan, row, p, cell, least, scratch)
+    if plan.bets.form == BY_CELL and least == 1:
         values = plan.bets.heights[cell]
     else:
-        factors(plan.bets, p, cell, powers, scratch)
+        factors(plan.bets, p, cell, head.dependence, least, scratch)
         values = scratch
     capital = capital_of(plan.layout, row)
     total = restart_and_bet(capital, plan.bets.prior, weight(plan.weighting, head.age), values)
@@ -46,9 +52,9 @@ def bet(plan: Plan, row: int, p: float, cell: int, scratch: Floats) -> bool:
 
 
 @rare_step
-def _bet_otherwise(plan: Plan, row: int, p: float, cell: int, powers: Powers, logs: Floats) -> bool:
+def _bet_otherwise(plan: Plan, row: int, p: float, cell: int, least: float, logs: Floats) -> bool:
     bets, capital, running = plan.bets, capital_of(plan.layout, row), running_of(plan.layout, row)
-    log_factors(bets, p, cell, powers, logs)
+    log_factors(bets, p, cell, head_of(row).dependence, least, logs)
     if plan.statistic != MAX:
         so_far = log_statistic(plan, row)
         running.log_value = advance_baseline(plan.statistic, so_far, capital, bets.prior, logs)
@@ -60,7 +66,7 @@ def _bet_otherwise(plan: Plan, row: int, p: float, cell: int, powers: Powers, lo
     running.count = maximum.add_start(
         rows, running.count, math.log(start_weight), one_parameter, unit_weights
     )
-    maximum.bet_from_every_start(rows[: running.count], logs, min(powers), direction(bets, p))
+    maximum.bet_from_every_start(rows[: running.count], logs, least, direction(bets, p))
     for index in range(len(logs)):
         logs[index] = math.exp(logs[index])
     return restart_and_bet(capital, bets.prior, start_weight, logs) >= plan.threshold * _ROUNDING  # Z <= S

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.detector.betting import powers_of
 from shiftwatch.detector.categories import most_moved
 from shiftwatch.detector.compiled import Floats, Record, rare_step, step
-from shiftwatch.detector.dependence import UPPER_TAIL
+from shiftwatch.detector.default_bets import UPPER_TAIL
 from shiftwatch.detector.landmarks import Landmarks, quantile
 from shiftwatch.detector.locator import (
     DOWN,

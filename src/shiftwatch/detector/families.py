@@ -28,8 +28,8 @@ def build_bets(family: BetSettings, null_bet: float) -> Bets:
     """Raises ShiftwatchError if a user's function cannot be loaded or is not a density."""
     match family:
         case DefaultBets():
-            heights, prior, groups = default_bets()
-            bets = _steps(np.empty(0), heights, prior)._replace(form=BY_CELL, group=groups.astype(np.int64))
+            heights, prior, _ = default_bets()
+            bets = _steps(np.empty(0), heights, prior)._replace(form=BY_CELL)
         case PowerBets():
             theta, prior = _rule(family)
             bets = _exponential(POWER, theta - 1, -np.log(theta), prior)
@@ -64,7 +64,7 @@ def _exponential(form: int, slope: Floats, log_normaliser: Floats, prior: Floats
 
 def _steps(edges: Floats, heights: Floats, prior: Floats) -> Bets:
     heights, unused = np.ascontiguousarray(np.maximum(heights, _TINY)), np.zeros(len(prior))
-    return Bets(BY_STEP, prior, unused.astype(np.int64), edges, heights, np.log(heights), *[unused] * 3)
+    return Bets(BY_STEP, prior, edges, heights, np.log(heights), *[unused] * 3)
 
 
 def _basis(family: BasisBets) -> Bets:
@@ -123,7 +123,6 @@ def _with_null_bet(bets: Bets, share: float) -> Bets:
     """rho + (1 - rho) M is the mixture with one more bet, f = 1, of prior rho."""
     return bets._replace(
         prior=np.append((1 - share) * bets.prior, share),
-        group=np.append(bets.group, 0),
         heights=np.pad(bets.heights, ((0, 0), (0, 1)), constant_values=1),
         log_heights=np.pad(bets.log_heights, ((0, 0), (0, 1))),
         slope=np.append(bets.slope, 0),

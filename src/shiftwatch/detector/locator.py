@@ -9,7 +9,7 @@ import numpy as np
 from shiftwatch.detector.cells import normal_bet, tail_bet
 from shiftwatch.detector.change import KINDS
 from shiftwatch.detector.compiled import Record, step
-from shiftwatch.detector.dependence import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL
+from shiftwatch.detector.default_bets import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL
 from shiftwatch.detector.intrinsics import carry_on
 
 UP, DOWN, WIDER, NARROWER, OTHER = range(len(KINDS))

@@ -5,7 +5,7 @@ import numpy as np
 from shiftwatch.detector.betting import log_statistic
 from shiftwatch.detector.categories import BUCKETS
 from shiftwatch.detector.compiled import Floats, Integers, hot_kernel, step
-from shiftwatch.detector.dependence import power
+from shiftwatch.detector.dependence import group_power
 from shiftwatch.detector.landmarks import Landmarks, quantile
 from shiftwatch.detector.plan import Plan, Workspace
 from shiftwatch.detector.ranking import refresh_landmarks
@@ -27,7 +27,7 @@ def read_state(plan: Plan, work: Workspace, row: int, quantiles: Floats, kappas:
     for index in range(len(quantiles)):
         quantiles[index] = quantile(landmarks_of(layout, row, 0), quantiles[index])
     for group in range(len(kappas)):
-        kappas[group] = 1 / power(head_of(row).dependence, group)
+        kappas[group] = 1 / group_power(head_of(row).dependence, group)
     return log_statistic(plan, row)
 
 
