@@ -148,9 +148,9 @@ class TestFromAWheelWithNoExtras:
         assert state["events"] == 600
 
     @pytest.mark.parametrize("command", ["scan events.csv --plot changes.png", "paper"])
-    def test_a_missing_extra_is_named(self, installed, command):
+    def test_a_missing_library_is_named(self, installed, command):
         error = installed.run(*command.split(), status=1)
-        assert "[plot]" in error
+        assert "needs matplotlib" in error
         assert "Traceback" not in error
 
 
