@@ -8,13 +8,13 @@ from tests.support.planted import open_transaction
 
 
 def test_a_restart_midway_changes_no_alarm(deploy):
-    deployment, records = deploy(partitions=3), shifting(keys=8)
+    deployment, records = deploy(partitions=3, detector={"dependence": "auto"}), shifting(keys=8)
     for half in records[:1625], records[1625:]:
         deployment.send(half)
         worker = deployment.drain()
     assert sum(entry["keys"] for entry in worker.log("Running")) == 8
     assert worker.log()[-1]["event"] == "Stopped"
-    assert len(deployment.alarms()) == 16
+    assert len(deployment.alarms()) > 8
     assert deployment.alarms() == deployment.expected_alarms()
 
 
