@@ -55,7 +55,7 @@ def test_skipped_rows_are_reported_and_change_no_alarm(capsys, tmp_path, clean):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("key,value\n", "no rows of data"), ("value\nred\n", r"(?s)none of its rows.*red")],
+    [("key,value\n", "no rows of data"), ("value\nred\n", r"(?s)none of its rows.*red.*category")],
 )
 def test_a_file_without_a_usable_row_is_an_error(capsys, tmp_path, content, message):
     with pytest.raises(ShiftwatchError, match=message):

@@ -58,3 +58,9 @@ def test_a_wrong_field_name_shows_the_fields_found(tmp_path):
 def test_one_json_document_is_named_as_such(tmp_path, document):
     with pytest.raises(FileError, match="one JSON document, not JSON Lines"):
         read(tmp_path, document)
+
+
+def test_a_key_cut_in_the_middle_of_an_emoji_is_skipped(tmp_path):
+    result = read(tmp_path, '{"key": "a\\ud83d", "value": 1}\n{"key": "b", "value": 2}\n')
+    assert result.keys == ["b"]
+    assert "Skipped 1 row: not JSON (line 1" in result.report

@@ -98,9 +98,11 @@ class JsonLines:
         except (ValueError, msgspec.DecodeError, RecursionError):
             line = re.sub(r",\s*\}$", "}", self._text.repair(line, number).strip().removesuffix(","))
         try:
-            return json.loads(line, parse_constant=str)
+            record = json.loads(line, parse_constant=str)
+            msgspec.json.encode(record)  # which refuses half of a surrogate pair, as a worker would
         except (ValueError, RecursionError):
             return _UNREAD
+        return record
 
 
 def _holds_data(line: str) -> bool:

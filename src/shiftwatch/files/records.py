@@ -88,7 +88,11 @@ class RecordFile:
     def nothing_usable(self) -> FileError:
         """The error for a file that gave no event."""
         opening = "none of its rows could be used." if self.report.rows else "it has no rows of data."
-        return FileError("\n".join([opening, *self.report.lines()]))
+        lines = [opening, *self.report.lines()]
+        wants_numbers = any(value.observes == "number" for value in self.layout.values)
+        if wants_numbers and _REASONS[Reason.INVALID_VALUE] in self.report.skipped:
+            lines.append('If the values are labels, set score = "category" under [detector].')
+        return FileError("\n".join(lines))
 
     def _documents(self, rows: CleanRows) -> list[Any]:
         fields = {value.path: cells for value, cells in zip(self.layout.values, rows.values, strict=True)}
