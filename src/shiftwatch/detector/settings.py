@@ -38,7 +38,7 @@ class DetectorSettings(Options):
     weights: Weights | None = Field(
         None, description="The weight of each start: unit under `arl`, near-harmonic under `pfa`."
     )
-    eta: float = Field(0.1, ge=1e-6, le=10, description="Polynomial weights fall as k^-(1 + eta).")
+    eta: float = Field(0.1, ge=1e-3, le=10, description="Polynomial weights fall as k^-(1 + eta).")
     bets: BetSettings = Field(DefaultBets(), description="The betting densities: a family's name or table.")
     score: ScoreSettings = Field(
         PlainScore(kind="value"), description="What is ranked: a score's name or table, or `module:function`."

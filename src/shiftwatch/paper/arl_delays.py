@@ -50,4 +50,4 @@ def describe(outcomes: Mapping[Key, Outcome], report: Report) -> None:
         for axes, pair in zip(panels, _PAIRS.items(), strict=True):
             for name, colour in zip(pair, ("C0", "C1"), strict=True):
                 draw(axes, _NAMES[name], colour, {calm: medians[name, calm] for calm in _CHANGEPOINTS})
-            axes.set(xlabel="Changepoint T", ylabel="Median capped delay", yscale="log")
+            axes.set(xlabel="Changepoint T", ylabel="Median capped delay", yscale="log", ylim=(5, _CAP))

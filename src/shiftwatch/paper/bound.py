@@ -7,9 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from shiftwatch.detector.settings import DetectorSettings
-from shiftwatch.detector.weights import weight, weighting_for
 from shiftwatch.paper.estimates import median
-from shiftwatch.paper.methods import as_in_paper
+from shiftwatch.paper.methods import as_in_paper, weight_of
 from shiftwatch.paper.report import Report, draw
 from shiftwatch.paper.streams import SHIFT, Numbers, Outcome, Trial
 
@@ -24,7 +23,8 @@ Key = tuple[str, int]
 
 def best_bet(p: Numbers) -> Numbers:
     """The density of a changed event's p-value among unchanged ones, with the score negated (h)."""
-    return np.exp(-SHIFT * np.array([NormalDist().inv_cdf(each) for each in p]) - _KL)
+    z: Numbers = np.array([NormalDist().inv_cdf(each) for each in p])
+    return np.exp(-SHIFT * z - _KL)
 
 
 def trials(runs: int) -> dict[Key, Trial]:
@@ -35,7 +35,7 @@ def trials(runs: int) -> dict[Key, Trial]:
         methods = (
             as_in_paper(bets=bets, arl=threshold),
             as_in_paper(bets=bets, pfa=1 / threshold),
-            DetectorSettings(arl=threshold),
+            DetectorSettings.model_validate({"arl": threshold}),
         )
         for method, settings in zip(_COLOURS, methods, strict=True):
             designs[method, exponent] = Trial(settings, calm, _CAP, max(runs // 10, 10))
@@ -44,9 +44,7 @@ def trials(runs: int) -> dict[Key, Trial]:
 
 def bound(trial: Trial) -> float:
     """The delay that the paper's theorem promises, to first order."""
-    settings = trial.settings
-    start = weight(weighting_for(settings.weights_in_force, settings.eta), trial.calm + 1)
-    return math.log(settings.threshold / start) / _KL
+    return math.log(trial.settings.threshold / weight_of(trial.settings, trial.calm + 1)) / _KL
 
 
 def describe(outcomes: Mapping[Key, Outcome], report: Report) -> None:

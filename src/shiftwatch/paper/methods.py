@@ -3,6 +3,7 @@
 from typing import Any
 
 from shiftwatch.detector.settings import DetectorSettings
+from shiftwatch.detector.weights import weight, weighting_for
 
 ALPHA = 0.05
 THETA = 0.15
@@ -23,3 +24,13 @@ def cmm(pfa: float = ALPHA, bets: dict[str, Any] = ONE_BET) -> DetectorSettings:
 def rcmm(pfa: float = ALPHA, score: str = "negated") -> DetectorSettings:
     """The restarted maximum, with weights in proportion to k^-1.1."""
     return as_in_paper(statistic="max", weights="polynomial", eta=0.1, bets=ONE_BET, pfa=pfa, score=score)
+
+
+def rcmm_spent_by(horizon: int) -> DetectorSettings:
+    """RCMM with weights that sum to one over a horizon. Raising them is the same as raising the PFA."""
+    usual = rcmm()
+    return rcmm(ALPHA / sum(weight_of(usual, start) for start in range(1, horizon + 1)))
+
+
+def weight_of(settings: DetectorSettings, start: int) -> float:
+    return weight(weighting_for(settings.weights_in_force, settings.eta), start)

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 
 from shiftwatch.paper import published
 from shiftwatch.paper.estimates import median, median_in_study_of, share, share_in_study_of
-from shiftwatch.paper.methods import ALPHA, FIVE_BETS, THETA, cmm, rcmm
+from shiftwatch.paper.methods import ALPHA, FIVE_BETS, THETA, cmm, rcmm, rcmm_spent_by
 from shiftwatch.paper.report import Report, draw, draw_published
 from shiftwatch.paper.streams import Outcome, Trial
 
 _TABULATED = tuple(published.DELAYS["RCMM"])
 _CHANGEPOINTS = (*_TABULATED, 2500)
-_MIXTURE, _AS_PRINTED = "CMM with five bets", "RCMM as printed"
+_MIXTURE, _AS_PRINTED, _SPENT = "CMM with five bets", "RCMM as printed", "RCMM, weights over 6T"
 _COLOURS = {"RCMM": "C0", "CMM": "C1", _MIXTURE: "C2"}
 _VOVK = "Vovk's test martingale"
 
@@ -33,7 +33,7 @@ def trials(runs: int) -> dict[Key, Trial]:
         (method, calm): Trial(settings, calm, 5 * calm, count)
         for method, (settings, count) in methods.items()
         for calm in _CHANGEPOINTS
-    }
+    } | {(_SPENT, calm): Trial(rcmm_spent_by(6 * calm), calm, 5 * calm, runs) for calm in _TABULATED}
 
 
 def describe(outcomes: Mapping[Key, Outcome], report: Report) -> None:
@@ -86,10 +86,22 @@ def _table(outcomes: Mapping[Key, Outcome], report: Report) -> None:
         [_row(method, outcomes[method, calm], report) for method in runs for calm in _TABULATED],
     )
     report.write(
-        f"A median of {published.DELAY_RUNS} streams is loose, above all where a third are never detected, "
-        "so our interval can miss the paper's median while the two agree. The paper also leaves open whether "
-        "its weights sum to one over the horizon or, as ours do, over all time. The first would raise them, "
-        "and shorten delays a little."
+        f"A median of {published.DELAY_RUNS} streams is loose, above all where many are never detected, so "
+        "our interval can miss the paper's median while the two agree. The paper also leaves open whether "
+        "its weights sum to one over all time, as ours do, or only over the 6T events that it watches. "
+        "Median delays on the same streams, both ways:"
+    )
+    report.table(
+        ["T", "Paper", "Weights over all time", "Weights over 6T", "Expected of the paper, over 6T"],
+        [
+            [
+                f"{calm:,}",
+                f"{published.DELAYS['RCMM'][calm].median:g}",
+                *(f"{median(outcomes[method, calm].delays):g}" for method in ("RCMM", _SPENT)),
+                f"{median_in_study_of(published.DELAY_RUNS, outcomes[_SPENT, calm].delays):g}",
+            ]
+            for calm in _TABULATED
+        ],
     )
 
 
@@ -131,7 +143,14 @@ def _scaling(outcomes: Mapping[Key, Outcome], report: Report) -> None:
     report.write(
         "## Delay over log T (Figures 5 and 6)",
         "The paper credits CMM with some gain from mixing, but gives it the same single bet as Vovk's test "
-        "martingale. So we also run a true mixture, of the five power bets of its Figure 2.",
+        "martingale. So we also run a true mixture, the five power bets of its Figure 2. Median delays:",
+    )
+    report.table(
+        ["T", *_COLOURS],
+        [
+            [f"{at:,}", *(f"{median(outcomes[name, at].delays):g}" for name in _COLOURS)]
+            for at in _CHANGEPOINTS
+        ],
     )
     with report.figure("scaling-vovk", f"Delay over log T at PFA {ALPHA}", panels=2) as panels:
         for axes, scale in zip(panels, ("linear", "log"), strict=True):
