@@ -5,11 +5,11 @@ import time
 import uuid
 from collections import defaultdict
 from contextlib import closing, suppress
+from functools import cached_property
 
 import numpy as np
 from confluent_kafka import (
     Consumer,
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -171,9 +171,16 @@ class Deployment:
 
     def committed(self, topic=None):
         """The group's offset in each partition that has one."""
-        request = [ConsumerGroupTopicPartitions(self.name)]
-        found = self.admin.list_consumer_group_offsets(request)[self.name].result(PATIENCE).topic_partitions
-        return {each.partition: each.offset for each in found if each.topic == (topic or self.input)}
+        topic = topic or self.input
+        numbers = self.admin.list_topics(topic, timeout=PATIENCE).topics[topic].partitions
+        found = self._observer.committed([TopicPartition(topic, number) for number in numbers], PATIENCE)
+        return {each.partition: each.offset for each in found if each.offset >= 0}
+
+    @cached_property
+    def _observer(self):
+        """Asks for offsets instead of the admin client, which crashes if the coordinator has just moved."""
+        outside = {"group.id": self.name, "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+        return Consumer(self.client | outside)
 
     def wait_caught_up(self, *workers, topic=None):
         """Wait until all the input is committed. Fails at once if one of `workers` ends."""

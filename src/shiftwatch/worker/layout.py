@@ -11,6 +11,7 @@ from confluent_kafka.admin import AdminClient
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.settings import Settings
 from shiftwatch.worker.clients import ClusterError
+from shiftwatch.worker.permissions import ON_INPUT, ON_OUTPUT, ON_STATE, require_grants
 from shiftwatch.worker.topics import Topic, described, ensure_topic, find_topic, request_topic, topic_config
 
 log = structlog.get_logger(__name__)
@@ -49,8 +50,17 @@ def find_input(admin: AdminClient, settings: Settings, name: str) -> Input:
     return Input(topic, state_topic_name(settings, name))
 
 
+def check_permissions(admin: AdminClient, settings: Settings) -> None:
+    """Blocks on the cluster. Raises ClusterError if this user may not use the topics as a worker does."""
+    needs = dict.fromkeys((settings.kafka.alarm_topic, settings.kafka.dead_letters), ON_OUTPUT)
+    for name in settings.kafka.input_topics:
+        needs |= {name: ON_INPUT, state_topic_name(settings, name): ON_STATE}
+    require_grants(admin, needs)
+
+
 def prepare_topics(admin: AdminClient, settings: Settings) -> list[Input]:
     """Create the missing output and state topics, and check the rest. Blocks; raises ShiftwatchError."""
+    check_permissions(admin, settings)
     inputs = [find_input(admin, settings, name) for name in settings.kafka.input_topics]
     ensure_topic(admin, settings.kafka.alarm_topic)
     ensure_topic(admin, settings.kafka.dead_letters)

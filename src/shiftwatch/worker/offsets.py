@@ -4,12 +4,13 @@ Each lookup is a generator that yields while it waits and returns its answer, so
 can advance many of them and keep polling. `wait_for` runs one to its end instead.
 """
 
+import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaException, TopicPartition
+from confluent_kafka import Consumer, IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from shiftwatch.worker.batches import Place
@@ -23,16 +24,17 @@ _REQUEST_SECONDS = 5
 _RETRY_SECONDS = 0.1
 
 
-def input_offsets(admin: AdminClient, group: str, place: Place, *, stable: bool = True) -> Lookup[Offsets]:
-    """With `stable`, waits until no open transaction could still move the group's offset."""
+def input_offsets(admin: AdminClient, reader: Consumer, group: str, place: Place) -> Lookup[Offsets]:
+    """Waits until no open transaction could still move the group's offset, since `reader` is read_committed.
+
+    The admin client could ask too, but librdkafka's crashes if the group's coordinator has just moved.
+    """
 
     def request() -> list[Future[Any]]:
-        wanted = [ConsumerGroupTopicPartitions(group, [TopicPartition(*place)])]
-        options = {"require_stable": stable, "request_timeout": _REQUEST_SECONDS}
-        return [admin.list_consumer_group_offsets(wanted, **options)[group]]
+        return [_in_background(lambda: reader.committed([TopicPartition(*place)], _REQUEST_SECONDS))]
 
     def read(answers: list[Any]) -> TopicPartition:
-        found: TopicPartition = answers[0].topic_partitions[0]
+        found: TopicPartition = answers[0][0]
         if found.error is not None:
             raise KafkaException(found.error)
         return found
@@ -94,3 +96,17 @@ def _until_answered(
         again_at = time.monotonic() + _RETRY_SECONDS
         while time.monotonic() < again_at:
             yield
+
+
+def _in_background(call: Callable[[], Answer]) -> Future[Answer]:
+    """On a daemon thread, since an executor's would hold up the process's exit."""
+    future: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="lookup", daemon=True).start()
+    return future

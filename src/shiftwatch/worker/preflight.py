@@ -12,8 +12,9 @@ from shiftwatch.worker.batches import keys_of, timestamps_of, values_of
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.compatibility import Rules, check_checkpoint
 from shiftwatch.worker.inspection import Inspector
-from shiftwatch.worker.layout import Input, check_state_topic, find_input
+from shiftwatch.worker.layout import Input, check_permissions, check_state_topic, find_input
 from shiftwatch.worker.offsets import input_offsets, log_bounds, wait_for
+from shiftwatch.worker.permissions import require_group
 from shiftwatch.worker.reading import read_ranges
 from shiftwatch.worker.resume import plan_resumption
 from shiftwatch.worker.topics import find_topic
@@ -38,9 +39,16 @@ class Preflight:
         self._clients = Clients(settings.kafka)
         self._inspector = Inspector(settings, self._clients)
         self._admin = self._inspector.admin
+        self._reader = self._clients.reader()
 
     def findings(self) -> Iterator[Finding]:
         yield from _attempt(self._connection)
+        try:
+            check_permissions(self._admin, self._settings)
+            require_group(self._admin, self._kafka.group_id)
+        except ShiftwatchError as error:  # Each later step would only repeat a part of it.
+            yield Finding("FAIL", str(error))
+            return
         for name in (self._kafka.alarm_topic, self._kafka.dead_letters):
             yield from _attempt(partial(self._output_topic, name))
         for name in self._kafka.input_topics:
@@ -108,7 +116,8 @@ class Preflight:
         for number in range(source.topic.partitions):
             place = (source.topic.name, number)
             manifest = self._inspector.last_manifest(source, number) if state else None
-            offsets = wait_for(input_offsets(self._admin, self._kafka.group_id, place), self._kafka.timeout)
+            lookup = input_offsets(self._admin, self._reader, self._kafka.group_id, place)
+            offsets = wait_for(lookup, self._kafka.timeout)
             check_checkpoint(manifest, source, rules, offsets)
             if manifest:
                 manifests.append(manifest)

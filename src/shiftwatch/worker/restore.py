@@ -98,7 +98,7 @@ class Restorer:
         partition = restore.partition
         progress = self._metrics.restore_progress.labels(*partition.place)
         # 1. Once the group's offset is stable, no earlier owner can commit anything more.
-        offsets = yield from input_offsets(self._admin, self._kafka.group_id, partition.place)
+        offsets = yield from input_offsets(self._admin, self._reader, self._kafka.group_id, partition.place)
         self._metrics.lag.labels(*partition.place).set(offsets.end - (offsets.committed or offsets.first))
         # 2. So the state topic's present end lies beyond the last checkpoint. Read up to it.
         first, end = yield from log_bounds(self._admin, restore.place)
@@ -114,7 +114,7 @@ class Restorer:
             self._resume(restore, offsets)
         except ShiftwatchError:
             # 3. If we were paused, and a successor wrote meanwhile, the fault is in what we read.
-            later = yield from input_offsets(self._admin, self._kafka.group_id, partition.place)
+            later = yield from input_offsets(self._admin, self._reader, self._kafka.group_id, partition.place)
             _, later_end = yield from log_bounds(self._admin, restore.place)
             if (later.committed, later_end) == (offsets.committed, end):
                 raise
