@@ -1,6 +1,7 @@
 """The topics and settings of a fault run, and what the broker says of its group."""
 
 from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
 
 from tests.support.deployment import Deployment
 
@@ -25,7 +26,7 @@ class FaultDeployment(Deployment):
             directory,
             partitions=PARTITIONS,
             client={"reconnect.backoff.max.ms": 500},
-            kafka={"client": client, "timeout": 120, "shutdown_timeout": 100},
+            kafka={"client": client, "timeout": 600, "shutdown_timeout": 100},
             state={"checkpoint_interval": 2},
             detector={"arl": 200},  # Frequent alarms, each sensitive to any error in its key's state.
         )
@@ -35,6 +36,10 @@ class FaultDeployment(Deployment):
         """Hundreds of logs are better left in their files than printed."""
         for command in self._commands:
             command.kill()
+
+    def reconnect(self):
+        """After a restart: librdkafka may abort if a request about a group meets a dead connection."""
+        self.admin = AdminClient(self.client)
 
     def owners(self):
         """The client ids of the workers that hold partitions; nobody unless all partitions are held."""

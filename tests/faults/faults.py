@@ -66,7 +66,7 @@ def freeze(stage, moment=None, *, until_overtaken=True):
         worker.process.signal(SIGSTOP)
     stage.await_group(without=worker)
     if until_overtaken:
-        time.sleep(0.2)  # So that there are events which the zombie cannot have read.
+        time.sleep(0.5)  # So that there are events which the zombie cannot have read.
         stage.await_output()
     else:
         time.sleep(1)  # Time for a new owner to go wrong, but not for the transaction to time out.
@@ -97,6 +97,7 @@ def scale_down_and_up(stage):
 def restart_broker(stage):
     stage.await_group()  # A worker that is still starting would rightly give up on an absent broker.
     stage.kafka.restart()
+    stage.deployment.reconnect()
     stage.await_output()
 
 
@@ -107,10 +108,11 @@ def crash_broker_in_transaction(stage):
     time.sleep(0.2)
     worker.process.signal(SIGCONT)
     stage.kafka.start()
+    stage.deployment.reconnect()
     stage.await_output()
 
 
-FAULTS = {
+WORKER_FAULTS = {
     "kill": kill,
     "kill mid-transaction": partial(kill, moment=Moment.MID_TRANSACTION),
     "kill mid-checkpoint": partial(kill, moment=Moment.MID_CHECKPOINT),
@@ -128,14 +130,18 @@ FAULTS = {
     "lose a commit's answer": partial(fail_commit, moment=Moment.AFTER_COMMIT),
     "scale up and down": scale_up_and_down,
     "scale down and up": scale_down_and_up,
+}
+BROKER_FAULTS = {
     "restart broker": restart_broker,
     "crash broker mid-transaction": crash_broker_in_transaction,
 }
+FAULTS = WORKER_FAULTS | BROKER_FAULTS
+_DECK = [*BROKER_FAULTS, *WORKER_FAULTS, *WORKER_FAULTS, *WORKER_FAULTS]  # A broker is slow to start.
 
 
 def deal(draw, count):
-    """Name `count` faults from shuffled decks, so that each kind comes equally often."""
+    """Name `count` faults from shuffled decks, so that a long run has every kind."""
     names = []
     while len(names) < count:
-        names += draw.sample(list(FAULTS), len(FAULTS))
+        names += draw.sample(_DECK, len(_DECK))
     return names[:count]

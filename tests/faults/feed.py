@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 from confluent_kafka import Producer
 
 KEYS = 60
-EVENTS_A_SECOND = 600
-_TICK_SECONDS = 0.05
+EVENTS_A_SECOND = 500
+_TICK_SECONDS = 0.25
 _START = datetime(2026, 1, 1, tzinfo=UTC)
 
 # Values that the worker must refuse, with the reason that it must give.

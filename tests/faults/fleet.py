@@ -2,6 +2,7 @@
 
 import itertools
 import multiprocessing
+import time
 from functools import partial
 from signal import SIGKILL, SIGTERM
 
@@ -16,7 +17,7 @@ class RiggedWorker:
         self._pipe, theirs = multiprocessing.Pipe()
         with theirs:
             self.process = deployment.start(
-                prepare=partial(install, theirs, sabotage, deployment.name),
+                prepare=partial(install, theirs, sabotage, deployment.client | {"group.id": deployment.name}),
                 kafka={"client": {"client.id": name}},
             )
 
@@ -56,7 +57,7 @@ class Fleet:
             for worker in self.workers:
                 if not worker.doomed:
                     worker.process.assert_running()
-            return condition()
+            return condition() or time.sleep(0.1)  # Asking less often leaves the CPU to the workers.
 
         wait_until(checked, what)
 

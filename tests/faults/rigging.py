@@ -11,7 +11,6 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
 
 from shiftwatch.worker import clients
 
@@ -41,9 +40,10 @@ class Trap(NamedTuple):
 class Rig:
     """What the clients of one worker process share."""
 
-    def __init__(self, pipe, sabotage):
+    def __init__(self, pipe, sabotage, outsider):
         self.sabotage = sabotage
-        self.nobody = None  # The group metadata of a consumer that never joined.
+        # A consumer that never joins the group, and does not wait for open transactions.
+        self.outsider = Consumer(outsider | {"isolation.level": "read_uncommitted"}) if sabotage else None
         self._pipe = pipe
         self._trap = None
 
@@ -95,7 +95,7 @@ class RiggedProducer(Producer):
 
     def send_offsets_to_transaction(self, offsets, membership, *timeout):
         if self.rig.sabotage is Sabotage.FENCING:
-            membership = self.rig.nobody
+            membership = self.rig.outsider.consumer_group_metadata()
         super().send_offsets_to_transaction(offsets, membership, *timeout)
 
     def commit_transaction(self, *timeout):
@@ -115,6 +115,9 @@ class RiggedConsumer(Consumer):
             self.rig.reach(Moment.RESTORING)
         return batch
 
+    def committed(self, *arguments):
+        return (self.rig.outsider if self.rig.sabotage is Sabotage.WAITING else super()).committed(*arguments)
+
     def incremental_assign(self, places):
         if self.rig.sabotage is Sabotage.REPLAY:
             places = [
@@ -124,21 +127,11 @@ class RiggedConsumer(Consumer):
         super().incremental_assign(places)
 
 
-class ImpatientAdminClient(AdminClient):
-    def list_consumer_group_offsets(self, request, **options):
-        return super().list_consumer_group_offsets(request, **options | {"require_stable": False})
-
-
-def install(pipe, sabotage, group):
+def install(pipe, sabotage, outsider):
     """Run in a worker's process, before it makes any client."""
-    rig = RiggedProducer.rig = RiggedConsumer.rig = Rig(pipe, sabotage)
+    rig = RiggedProducer.rig = RiggedConsumer.rig = Rig(pipe, sabotage, outsider)
     threading.Thread(target=rig.listen, daemon=True).start()
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
-    if sabotage is Sabotage.WAITING:
-        clients.AdminClient = ImpatientAdminClient
-    if sabotage is Sabotage.FENCING:
-        with Consumer({"group.id": group, "log_level": 0}) as outsider:
-            rig.nobody = outsider.consumer_group_metadata()
 
 
 def _is_state(topic):

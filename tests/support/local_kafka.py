@@ -20,7 +20,7 @@ START_SECONDS = 180
 STOP_SECONDS = 30
 
 # Starts quickly and idles cheaply, at the cost of peak throughput. A benchmark wants FULL_SPEED_JVM.
-LIGHT_JVM = ("-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
+LIGHT_JVM = ("-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData", "-Xverify:none")
 FULL_SPEED_JVM = ("-Xms1g", "-Xmx1g", "-XX:+UseParallelGC")
 
 # One node, and every wait that a test would sit through made short.
