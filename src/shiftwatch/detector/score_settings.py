@@ -61,7 +61,7 @@ class VectorScore(Options):
     """A vector's standardised distance from the centre of its epoch's first events."""
 
     kind: Literal["vector"]
-    dimensions: int = Field(64, ge=1, le=4096, description="Longer vectors are folded down to this length.")
+    dimensions: int = Field(384, ge=1, le=4096, description="Longer vectors are folded down to this length.")
     warmup: int = Field(100, ge=2, description="How many events of each epoch fix the centre and scales.")
 
 
