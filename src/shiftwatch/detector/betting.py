@@ -4,8 +4,8 @@ import math
 
 from shiftwatch.detector import maximum
 from shiftwatch.detector.bets import BY_CELL, POWER, TILT, direction, factors, log_factors
-from shiftwatch.detector.compiled import Floats, Record, rare_step, step
-from shiftwatch.detector.dependence import group_power, least_power
+from shiftwatch.detector.compiled import Floats, rare_step, step
+from shiftwatch.detector.dependence import least_power
 from shiftwatch.detector.evidence import (
     MAX,
     SUM,
@@ -19,19 +19,6 @@ from shiftwatch.detector.state import ABSENT, Layout, candidates_of, capital_of,
 from shiftwatch.detector.weights import UNIT, weight
 
 _ROUNDING = 1 - 1e-9
-
-
-@step
-def powers_of(plan: Plan, measured: Record) -> tuple[float, ...]:
-    """The least power in each group of bets."""
-    if not plan.tempered:
-        return 1.0, 1.0, 1.0, 1.0
-    return (
-        group_power(measured, 0),
-        group_power(measured, 1),
-        group_power(measured, 2),
-        group_power(measured, 3),
-    )
 
 
 @step

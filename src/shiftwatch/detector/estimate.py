@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.detector.betting import powers_of
+from shiftwatch.detector import dependence
 from shiftwatch.detector.categories import most_moved
 from shiftwatch.detector.compiled import Floats, Record, rare_step, step
 from shiftwatch.detector.default_bets import UPPER_TAIL
 from shiftwatch.detector.landmarks import Landmarks, quantile
 from shiftwatch.detector.locator import (
+    BET_OF,
     DOWN,
     GROUP_OF,
     KIND_OF,
@@ -118,12 +119,12 @@ def _mirrored(kind: int) -> int:
 @step
 def _leading_shape(plan: Plan, head: Record) -> tuple[int, float]:
     """The shape with the greatest tempered gain, and its tempering power."""
-    powers = powers_of(plan, head.dependence)
-    best, gain = 0, head.locator.gain
-    for shape in range(1, SHAPES):
-        if gain[shape] * powers[GROUP_OF[shape]] > gain[best] * powers[GROUP_OF[best]]:
-            best = shape
-    return best, powers[GROUP_OF[best]]
+    best, best_power, gain = 0, 0.0, head.locator.gain
+    for shape in range(SHAPES):
+        power = dependence.power(head.dependence, BET_OF[shape]) if plan.tempered else 1.0
+        if shape == 0 or gain[shape] * power > gain[best] * best_power:
+            best, best_power = shape, power
+    return best, best_power
 
 
 @step

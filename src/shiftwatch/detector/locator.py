@@ -6,15 +6,15 @@ evidence is sufficient, so they have no bearing on the guarantee.
 
 import numpy as np
 
-from shiftwatch.detector.cells import normal_bet, tail_bet
+from shiftwatch.detector.cells import WIDTHS, normal_bet, tail_bet
 from shiftwatch.detector.change import KINDS
 from shiftwatch.detector.compiled import Record, step
-from shiftwatch.detector.default_bets import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL
+from shiftwatch.detector.default_bets import LEVEL, LOWER_TAIL, SPREAD, UPPER_TAIL, default_bets
 from shiftwatch.detector.intrinsics import carry_on
 
 UP, DOWN, WIDER, NARROWER, OTHER = range(len(KINDS))
 
-# Each shape's bet, kind, tempering group and, for a level, the mean of z that it bets on. A tail comes
+# Each shape's bet, kind, group and, for a level, the mean of z that it bets on. A tail comes
 # right before or after its mirror image.
 _SHAPES = (
     (tail_bet(1, 0.045, 3.5), UP, UPPER_TAIL, 0.0),
@@ -29,6 +29,8 @@ _SHAPES = (
 SHAPES = len(_SHAPES)
 _LOG_BETS = np.log(np.column_stack([shape[0] for shape in _SHAPES])).astype(np.float32)
 KIND_OF, GROUP_OF, MEAN_OF = (np.array([shape[field] for shape in _SHAPES]) for field in (1, 2, 3))
+BET_OF = np.square(np.log(default_bets()[0])[:, None] - _LOG_BETS[..., None]).T.dot(WIDTHS).argmin(axis=0)
+"""The default bet nearest to each shape, whose tempering it shares."""
 
 LOCATOR = np.dtype(
     [
