@@ -36,6 +36,7 @@ def test_metrics_describe_the_work_and_name_no_key(deploy):
     assert worker.metric("checkpoint_seconds_count") > 0
     assert worker.metric("checkpoint_bytes_total") > 0
     assert "key-0" not in worker.get("/metrics")[1]
+    assert "_created" not in worker.get("/metrics")[1]
     assert worker.get("/")[0] == 404
 
 

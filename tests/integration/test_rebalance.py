@@ -100,6 +100,23 @@ def test_a_zombie_cannot_commit_the_work_that_it_holds(deploy, tmp_path, protoco
     assert_undisturbed(deployment)
 
 
+def test_a_successor_waits_for_offsets_that_a_zombie_has_already_sent(deploy, tmp_path):
+    deployment, gate = deploy(), Gate(tmp_path, "shiftwatch.worker.transactions.Transactions._flush")
+    deployment.drain()
+    deployment.send(RECORDS)
+    gate.shut()
+    client = {"session.timeout.ms": 4000, "max.poll.interval.ms": 4000, "transaction.timeout.ms": 600_000}
+    zombie = deployment.start(prepare=gate, kafka={"client": client})
+    zombie.wait_until(gate.reached)
+    successor = deployment.start()
+    successor.wait_for_log("Assigned")
+    time.sleep(2)  # Time enough to run from the older offset, which would be the mistake.
+    assert not successor.log("Running")
+    gate.open()
+    deployment.wait_caught_up(zombie, successor)
+    assert_undisturbed(deployment)
+
+
 def test_a_transaction_that_times_out_is_redone(deploy, tmp_path):
     deployment = deploy(kafka={"client": {"transaction.timeout.ms": 3000}})
     gate = Gate(tmp_path, "shiftwatch.worker.transactions.Transactions._flush")
