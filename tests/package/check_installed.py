@@ -102,7 +102,8 @@ def installation(tmp_path_factory):
 
 class TestFromAWheelWithNoExtras:
     @pytest.fixture(scope="class")
-    def installed(self, installation, wheel):
+    @classmethod
+    def installed(cls, installation, wheel):
         installation.install(wheel)
         return installation
 
@@ -156,7 +157,8 @@ class TestFromAWheelWithNoExtras:
 
 class TestFromAGitUrlWithExtras:
     @pytest.fixture(scope="class")
-    def installed(self, installation, repository):
+    @classmethod
+    def installed(cls, installation, repository):
         installation.install(f"shiftwatch[avro,plot] @ git+{repository.as_uri()}")
         return installation
 
@@ -170,5 +172,5 @@ class TestFromAGitUrlWithExtras:
         assert (installed.home / "changes.png").read_bytes().startswith(b"\x89PNG")
 
     def test_the_papers_report_is_written(self, installed):
-        report = installed.run("paper", "--runs", "10").strip()
-        assert (installed.home / report).stat().st_size
+        installed.run("paper", "--runs", "10", "--output", "study")
+        assert {".md", ".png"} <= {path.suffix for path in (installed.home / "study").iterdir()}
