@@ -19,7 +19,7 @@ from tests.support.local_kafka import LocalKafka
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, default=20, help="how many; 53 have every kind")
+    parser.add_argument("--faults", type=int, default=20, help="how many; 56 have every kind")
     parser.add_argument("--only", choices=FAULTS, metavar="FAULT", help=f"one of: {'; '.join(FAULTS)}")
     parser.add_argument("--protocol", choices=["classic", "consumer"], default="classic")
     parser.add_argument(

@@ -76,7 +76,13 @@ def freeze(stage, moment=None, *, until_overtaken=True):
 
 def fail_commit(stage, moment):
     """The commit reports a timeout, whether or not it reached the broker."""
-    stage.spring(Trap(moment, None))
+    stage.spring(Trap(moment, "fail"))
+
+
+def hang_sending_offsets(stage):
+    """As librdkafka sometimes does by itself after a broker's restart."""
+    stage.spring(Trap(Moment.SENDING_OFFSETS, "hang"))
+    stage.await_output()
 
 
 def scale_up_and_down(stage):
@@ -128,6 +134,7 @@ WORKER_FAULTS = {
     "freeze while restoring": partial(freeze, moment=Moment.RESTORING),
     "lose a commit": partial(fail_commit, moment=Moment.BEFORE_COMMIT),
     "lose a commit's answer": partial(fail_commit, moment=Moment.AFTER_COMMIT),
+    "hang sending offsets": hang_sending_offsets,
     "scale up and down": scale_up_and_down,
     "scale down and up": scale_down_and_up,
 }

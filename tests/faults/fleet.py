@@ -4,7 +4,7 @@ import itertools
 import multiprocessing
 import time
 from functools import partial
-from signal import SIGKILL, SIGTERM
+from signal import SIGKILL, SIGTERM, SIGUSR1
 
 from tests.faults.rigging import install
 from tests.support.processes import wait_until
@@ -22,7 +22,7 @@ class RiggedWorker:
             )
 
     def set_trap(self, trap):
-        self.doomed = trap.signal is SIGKILL
+        self.doomed = trap.effect is SIGKILL
         self._pipe.send(trap)
 
     def trap_has_sprung(self):
@@ -59,7 +59,13 @@ class Fleet:
                     worker.process.assert_running()
             return condition() or time.sleep(0.1)  # Asking less often leaves the CPU to the workers.
 
-        wait_until(checked, what)
+        try:
+            wait_until(checked, what)
+        except AssertionError:
+            for worker in self.workers:
+                worker.process.signal(SIGUSR1)  # It writes where it is stuck to its log.
+            time.sleep(1)
+            raise
 
     def _end(self, workers, signal, status):
         for worker in workers:

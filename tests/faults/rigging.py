@@ -4,11 +4,12 @@ The worker has no hooks for this. Its clients are replaced by subclasses that be
 the test sends a trap down a pipe.
 """
 
+import faulthandler
 import os
 import signal
 import threading
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
@@ -19,6 +20,7 @@ class Moment(StrEnum):
     BEFORE_WRITING = "with output in hand and nothing written"
     MID_TRANSACTION = "with output written and no offsets sent"
     MID_CHECKPOINT = "with part of a checkpoint written"
+    SENDING_OFFSETS = "about to send offsets"
     BEFORE_COMMIT = "with output and offsets written, before the commit"
     AFTER_COMMIT = "just after a commit of output"
     RESTORING = "while it reads a checkpoint"
@@ -34,7 +36,7 @@ class Sabotage(StrEnum):
 
 class Trap(NamedTuple):
     moment: Moment
-    signal: signal.Signals | None  # None makes the client call fail instead.
+    effect: signal.Signals | Literal["fail", "hang"]  # A signal to the process, or the fate of the call.
 
 
 class Rig:
@@ -64,9 +66,11 @@ class Rig:
             return
         self._trap = None
         self._pipe.send("sprung")
-        if trap.signal is None:
+        if trap.effect == "hang":
+            threading.Event().wait()
+        if trap.effect == "fail":
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "no answer came", fatal=True))
-        signal.raise_signal(trap.signal)
+        signal.raise_signal(trap.effect)
 
 
 class RiggedProducer(Producer):
@@ -94,6 +98,7 @@ class RiggedProducer(Producer):
         self.rig.reach(Moment.MID_TRANSACTION, self)
 
     def send_offsets_to_transaction(self, offsets, membership, *timeout):
+        self.rig.reach(Moment.SENDING_OFFSETS)
         if self.rig.sabotage is Sabotage.FENCING:
             membership = self.rig.outsider.consumer_group_metadata()
         super().send_offsets_to_transaction(offsets, membership, *timeout)
@@ -130,6 +135,7 @@ class RiggedConsumer(Consumer):
 def install(pipe, sabotage, outsider):
     """Run in a worker's process, before it makes any client."""
     rig = RiggedProducer.rig = RiggedConsumer.rig = Rig(pipe, sabotage, outsider)
+    faulthandler.register(signal.SIGUSR1)
     threading.Thread(target=rig.listen, daemon=True).start()
     clients.Producer, clients.Consumer = RiggedProducer, RiggedConsumer
 

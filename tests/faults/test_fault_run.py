@@ -18,7 +18,12 @@ SHORT_RUNS = {
         "crash broker mid-transaction",
         "kill after commit",
     ],
-    "consumer": ["freeze before writing", "lose a commit", "scale down and up", "kill mid-transaction"],
+    "consumer": [
+        "freeze before writing",
+        "hang sending offsets",
+        "scale down and up",
+        "kill mid-transaction",
+    ],
 }
 
 

@@ -4,7 +4,6 @@ Each lookup is a generator that yields while it waits and returns its answer, so
 can advance many of them and keep polling. `wait_for` runs one to its end instead.
 """
 
-import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Future
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
+from shiftwatch.worker.background import in_background
 from shiftwatch.worker.batches import Place
 from shiftwatch.worker.clients import ClusterError, is_denied
 from shiftwatch.worker.resume import Offsets
@@ -31,7 +31,7 @@ def input_offsets(admin: AdminClient, reader: Consumer, group: str, place: Place
     """
 
     def request() -> list[Future[Any]]:
-        return [_in_background(lambda: reader.committed([TopicPartition(*place)], _REQUEST_SECONDS))]
+        return [in_background(lambda: reader.committed([TopicPartition(*place)], _REQUEST_SECONDS))]
 
     def read(answers: list[Any]) -> TopicPartition:
         found: TopicPartition = answers[0][0]
@@ -96,17 +96,3 @@ def _until_answered(
         again_at = time.monotonic() + _RETRY_SECONDS
         while time.monotonic() < again_at:
             yield
-
-
-def _in_background(call: Callable[[], Answer]) -> Future[Answer]:
-    """On a daemon thread, since an executor's would hold up the process's exit."""
-    future: Future[Answer] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, name="lookup", daemon=True).start()
-    return future

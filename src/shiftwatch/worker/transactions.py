@@ -4,12 +4,14 @@ import time
 import uuid
 from collections.abc import Callable, Iterable
 from enum import StrEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import structlog
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
 from shiftwatch.schemas.wire import Headers
+from shiftwatch.worker.background import in_background
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.write_errors import explain_write, is_hopeless
 
@@ -82,7 +84,7 @@ class Transactions:
             for record in records:
                 self._write(record)
             # 2. Send the offsets. The group refuses them if we are no longer its member.
-            self._retry(lambda wait: self._producer.send_offsets_to_transaction(offsets, membership, wait))
+            self._send_offsets(offsets, membership)
             # 3. Make sure of every write while an abort is still certain to undo it.
             self._flush()
             # 4. Commit. From here on, an error does not prove that nothing was committed.
@@ -138,6 +140,18 @@ class Transactions:
             except KafkaException as failure:
                 self._failed_write = self._failed_write or (failure.args[0], topic)
                 raise
+
+    def _send_offsets(self, offsets: list[TopicPartition], membership: Any) -> None:
+        """Gives the producer up if no answer comes while the transaction could still commit.
+
+        After a broker's restart, librdkafka can wait for the old coordinator for ever, despite its timeout.
+        """
+        send = partial(self._producer.send_offsets_to_transaction, offsets, membership)
+        try:
+            in_background(partial(self._retry, send)).result(min(self._timeout_ms / 1000, self._patience))
+        except TimeoutError:
+            error = KafkaError(KafkaError._TIMED_OUT, "the group's coordinator did not answer", fatal=True)
+            raise KafkaException(error) from None
 
     def _flush(self) -> None:
         if self._producer.flush(self._patience):
