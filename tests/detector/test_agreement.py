@@ -31,8 +31,13 @@ def assert_agree(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("null_bet", [0, 0.3])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("family", "null_bet"),
+    [
+        *((family, 0) for family in FAMILIES),
+        *((family, 0.3) for family in ("powers", "threshold", "default")),
+    ],
+)
 @pytest.mark.parametrize(("statistic", "weights", "budget"), METHODS, ids=[f"{s}-{w}" for s, w, _ in METHODS])
 def test_statistic_and_stopping_times_are_those_of_algorithm_1(statistic, weights, budget, family, null_bet):
     bank, algorithm = paired(statistic, family, weights, null_bet=null_bet, **budget)

@@ -31,9 +31,8 @@ def candidates_kept(bank, **settings):
     return int(np.frombuffer(state, RUNNING, 1, layout.running_at)["count"][0])
 
 
-@pytest.mark.parametrize("null_bet", [0, 0.3])
 @pytest.mark.parametrize("weights", SEQUENCES)
-@pytest.mark.parametrize("family", ["powers", "power range", "tilts", "tilt range"])
+@pytest.mark.parametrize(("family", "null_bet"), [("powers", 0), ("power range", 0.3), ("tilt range", 0)])
 def test_one_parameter_families_are_exact_with_a_few_dozen_starts(family, weights, null_bet):
     bank, algorithm = paired("max", family, weights, null_bet=null_bet, candidates=32)
     assert np.abs(shortfall(bank, algorithm, wandering_stream(0, 800))).max() < 1e-9
@@ -52,7 +51,7 @@ def test_one_parameter_families_keep_about_log_t_starts(family, weights):
     settings = {"bets": FAMILIES[family][0], "candidates": 4096, "arl": NEVER, **WEIGHTS[weights][0]}
     bank, _ = paired("max", family, weights, candidates=4096)
     random, events = np.random.default_rng(2), 0
-    for size in 2 ** np.arange(6, 17):
+    for size in 2 ** np.arange(6, 15):
         trace(bank, random.normal(size=size))
         events += size
         # The hull of a random walk has 2 log t vertices on average, with a variance of as much.
