@@ -48,7 +48,7 @@ def _seasonal_row(name: str, process: Process, season: str | None, size: int) ->
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=3, help="millions of mature events for each process")
+    parser.add_argument("--size", type=int, default=2, help="millions of mature events for each process")
     size = parser.parse_args(arguments).size
     header = [
         "Stream",

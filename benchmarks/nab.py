@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks import peers
 from benchmarks.tables import markdown
 from shiftwatch import Detector
 
@@ -18,6 +19,9 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {},
     {"arl": 10_000},
     {"arl": 1000},
+    {"season": "day"},
+    {"season": "day", "arl": 2000},
+    {"season": "day", "arl": 1000},
     {"dependence": "off"},
 )
 
@@ -44,23 +48,32 @@ def _read(path: Path, windows: list[list[str]]) -> Series:
     return Series(times, np.array([float(row["value"]) for row in rows]), inside)
 
 
-def score(series: Series, **settings: Any) -> tuple[int, int, float]:
+def score(series: Series, alarmed: list[int]) -> tuple[int, int, float]:
     """Windows with an alarm, alarms in no window, and the windows that as many alarms would hit by chance."""
-    alarmed = [change.position for change in Detector(**settings).update_many(series.values, series.times)]
     inside = series.windows[:, alarmed]
     by_chance = 1 - (1 - series.windows.mean(axis=1)) ** len(alarmed)
     return int(inside.any(axis=1).sum()), int((~inside.any(axis=0)).sum()), float(by_chance.sum())
 
 
-def _row(collection: list[Series], settings: dict[str, Any]) -> list[str]:
-    totals = np.array([[score(each, seed=seed, **settings) for each in collection] for seed in _SEEDS]).sum(
-        axis=1
-    )
+def _positions(series: Series, **settings: Any) -> list[int]:
+    return [change.position for change in Detector(**settings).update_many(series.values, series.times)]
+
+
+def _our_row(collection: list[Series], settings: dict[str, Any]) -> list[str]:
+    scores = [
+        [score(each, _positions(each, seed=seed, **settings)) for each in collection] for seed in _SEEDS
+    ]
+    *counts, by_chance = np.sum(scores, axis=1).T
     name = ", ".join(f"`{setting} = {json.dumps(value)}`" for setting, value in settings.items())
-    hits, outside = (
-        f"{column.mean():.0f} ({column.min():.0f} to {column.max():.0f})" for column in totals.T[:2]
-    )
-    return [name or "Defaults", hits, outside, f"{totals[:, 2].mean():.0f}"]
+    ranges = (f"{count.mean():.0f} ({count.min():.0f} to {count.max():.0f})" for count in counts)
+    return [name or "Defaults", *ranges, f"{by_chance.mean():.0f}"]
+
+
+def _adwin_row(collection: list[Series]) -> list[str]:
+    values = json.dumps([series.values.tolist() for series in collection]).encode()
+    alarmed = json.loads(peers.run(Path(__file__).with_name("adwin.py"), stdin=values))
+    totals = np.sum(list(map(score, collection, alarmed)), axis=0)
+    return [f"ADWIN, river {peers.version('river')}, defaults", *(f"{total:.0f}" for total in totals)]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -73,7 +86,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     windows = sum(len(series.windows) for series in collection)
     print(f"{len(collection)} series. Mean and range over {len(_SEEDS)} seeds:\n")
     header = ["Settings", f"Windows hit, of {windows}", "Alarms outside", "Hits by chance"]
-    print(markdown(header, (_row(collection, settings) for settings in _SETTINGS)))
+    print(
+        markdown(
+            header, [*(_our_row(collection, settings) for settings in _SETTINGS), _adwin_row(collection)]
+        )
+    )
 
 
 if __name__ == "__main__":
