@@ -5,11 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-_PANEL = "Reading the file"
-
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False, rich_help_panel=_PANEL)
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
 File = Annotated[

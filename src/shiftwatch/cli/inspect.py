@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def inspect(
-    key: Annotated[str, typer.Argument(help="The key as alarms show it; `hex:00ff` for a binary one.")],
+    key: Annotated[
+        str, typer.Argument(metavar="KEY", help="The key as alarms show it; `hex:00ff` for a binary one.")
+    ],
     config: Config = None,
     json: Annotated[bool, typer.Option("--json", help="A JSON line for each monitor.")] = False,
 ) -> None:

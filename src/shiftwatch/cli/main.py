@@ -2,9 +2,10 @@
 
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from shiftwatch.cli.alarms import alarms
 from shiftwatch.cli.check import check
@@ -16,9 +17,23 @@ from shiftwatch.cli.scan import scan
 from shiftwatch.cli.send import send
 from shiftwatch.errors import ShiftwatchError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Typer puts a required argument in braces, which elsewhere mean a choice."""
+        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Typer's boxed help shows every flag as if it took a <bool>.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 for command in (demo, scan, run, send, alarms, check, inspect, paper):
-    app.command()(command)
+    summary = (command.__doc__ or "").partition("\n")[0]  # Left to itself, Typer cuts it short.
+    app.command(cls=_Command, short_help=summary)(command)
 
 
 def _print_version(wanted: bool) -> None:
