@@ -1,6 +1,7 @@
 """Probes, metrics, and the commands that look at a deployment."""
 
 import json
+import os
 import signal
 import socket
 
@@ -59,6 +60,15 @@ def test_a_stuck_worker_exits_at_its_shutdown_deadline(deploy, tmp_path):
     worker.wait_until(gate.reached)
     worker.signal(signal.SIGTERM)
     assert "Did not stop within kafka.shutdown_timeout" in worker.failure()
+
+
+def test_a_second_interrupt_does_not_wait_for_the_deadline(deploy, tmp_path):
+    gate = Gate(tmp_path, "shiftwatch.worker.intake.Intake.step")
+    gate.shut()
+    worker = deploy(kafka={"shutdown_timeout": 3600}).start(prepare=gate)
+    worker.wait_until(gate.reached)
+    wait_until(lambda: worker.signal(signal.SIGINT) or worker.status is not None)
+    assert "Interrupted again" in worker.failure()
 
 
 def test_a_signal_while_the_kernels_compile_stops_the_worker_at_once(deploy, tmp_path):
@@ -121,6 +131,19 @@ def test_inspect_shows_a_key_of_a_running_worker(deploy):
     unknown = deployment.run("inspect", "nobody")
     assert unknown.status == 1
     assert "No checkpoint holds the key nobody" in unknown.stderr
+
+
+def _print_to_a_closed_pipe():
+    reading, writing = os.pipe()
+    os.close(reading)
+    os.dup2(writing, 1)
+
+
+def test_alarms_ends_with_its_reader_though_no_alarm_comes(deploy):
+    deployment = deploy()
+    deployment.create_topic(deployment.alarm_topic)
+    follower = deployment.launch("alarms", prepare=_print_to_a_closed_pipe)
+    assert (follower.wait(), follower.stderr) == (0, "")
 
 
 def test_alarms_follows_the_topic_from_before_it_exists_until_interrupted(deploy):

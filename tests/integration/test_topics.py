@@ -11,9 +11,22 @@ RECORDS = shifting()
 def test_a_missing_input_topic_is_named_and_not_created(deploy):
     deployment = deploy()
     missing = f"{deployment.name}-typo"
-    failure = deployment.start(kafka={"input_topics": [missing]}).failure()
+    failure = deployment.start(kafka={"input_topics": [missing], "timeout": 1}).failure()
     assert f"The input topic {missing} does not exist" in failure
     assert missing not in deployment.admin.list_topics().topics
+
+
+def test_an_input_topic_that_comes_after_the_worker_is_waited_for(deploy):
+    deployment = deploy()
+    deployment.input += "-late"
+    deployment.settings["kafka"]["input_topics"] = [deployment.input]
+    worker = deployment.start()
+    assert "does not exist" in worker.wait_for_log("Waiting for up to kafka.timeout")["event"]
+    deployment.create_topic(deployment.input)
+    deployment.send(RECORDS)
+    deployment.wait_caught_up(worker)
+    assert len(worker.log("Waiting")) == 1
+    assert len(deployment.alarms()) == 8
 
 
 @pytest.mark.parametrize(

@@ -82,9 +82,9 @@ class Deployment:
         """Start `shiftwatch run`, without waiting for it. See `Command` for `prepare`."""
         return self._launch(WorkerProcess, ["run"], settings, prepare)
 
-    def launch(self, *arguments, **settings):
+    def launch(self, *arguments, prepare=None, **settings):
         """Start any command, without waiting for it."""
-        return self._launch(Command, arguments, settings, None)
+        return self._launch(Command, arguments, settings, prepare)
 
     def run(self, *arguments, **settings):
         """Run any command to its end."""

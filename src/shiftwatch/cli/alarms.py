@@ -1,5 +1,6 @@
 """`shiftwatch alarms`."""
 
+import select
 import shutil
 import sys
 import time
@@ -46,8 +47,19 @@ def alarms(
         if readable and follow:
             print(f"Following {name}; Ctrl-C ends.", file=sys.stderr)
         for chunk in read_alarms(clients, admin, topic, past=not new, follow=follow):
-            if readable:
+            if not chunk and _reader_has_gone():
+                break
+            if chunk and readable:
                 sys.stdout.write(table.format(chunk))
             else:
                 sys.stdout.buffer.writelines(encode_alarm(alarm) + b"\n" for alarm in chunk)
             sys.stdout.flush()
+
+
+def _reader_has_gone() -> bool:
+    """So that `shiftwatch alarms | head` ends now, and not at the next alarm."""
+    if not hasattr(select, "poll"):
+        return False
+    output = select.poll()
+    output.register(sys.stdout, select.POLLERR)
+    return any(events & (select.POLLERR | select.POLLHUP) for _, events in output.poll(0))

@@ -21,7 +21,7 @@ def read_alarms(
 ) -> Iterator[list[Alarm]]:
     """Yield the alarms already there if `past`, and later ones for ever if `follow`.
 
-    Blocks; raises ClusterError. Records that are not alarms are logged and passed over.
+    A list may be empty. Blocks; raises ClusterError. Records that are not alarms are logged and passed over.
     """
     ranges: dict[Place, tuple[int, int | None]] = {}
     for number in range(topic.partitions):
@@ -36,5 +36,4 @@ def read_alarms(
                 except NotAnAlarmError as error:
                     place = {"partition": message.partition(), "offset": message.offset()}
                     log.warning("Passing over a record", **place, cause=str(error))
-            if alarms:
-                yield alarms
+            yield alarms

@@ -47,6 +47,10 @@ class ClusterError(ShiftwatchError):
     """The cluster is out of reach, or refuses a request."""
 
 
+class UnreachableError(ClusterError):
+    """No broker answers, which waiting may mend."""
+
+
 def is_denied(error: KafkaError) -> bool:
     """Say whether an error is a missing permission."""
     return error.code() in _PERMISSION_ERRORS
@@ -75,10 +79,10 @@ class Clients:
         self._logger = logging.Logger("librdkafka")
         self._logger.addHandler(_ClientLog(self.redact))
 
-    def connect(self) -> AdminClient:
-        """Return an admin client that has reached the cluster. Blocks up to 10 s; raises ClusterError."""
+    def connect(self, seconds: float = CONNECT_SECONDS) -> AdminClient:
+        """Return an admin client that has reached the cluster. Blocks; raises ClusterError."""
         admin = self._make(AdminClient, {}, {"allow.auto.create.topics": False})
-        deadline = time.monotonic() + min(CONNECT_SECONDS, self.settings.timeout)
+        deadline = time.monotonic() + min(seconds, self.settings.timeout)
         waits = count(1)  # Short at first, to report a refused login soon. A large cluster takes longer.
         while True:
             try:
@@ -135,7 +139,7 @@ class Clients:
                 f"TLS with Kafka at {servers} failed ({cause}). "
                 "Check security.protocol and ssl.ca.location under [kafka.client]."
             )
-        return ClusterError(
+        return UnreachableError(
             f"Cannot reach Kafka at {servers} ({cause}). Check that it is running, kafka.bootstrap_servers, "
             "and security.protocol under [kafka.client] if it needs TLS or SASL."
         )

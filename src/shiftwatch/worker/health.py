@@ -1,5 +1,6 @@
 """Liveness and readiness, and the HTTP server that shows them beside the metrics."""
 
+import errno
 import socket
 import threading
 import time
@@ -9,10 +10,13 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
+import structlog
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.settings.sections import HttpSettings
+
+log = structlog.get_logger(__name__)
 
 _BLOCKED_SECONDS = 5  # A loop that waits on Kafka cannot itself report the outage.
 
@@ -70,6 +74,8 @@ class _Handler(BaseHTTPRequestHandler):
             case _:
                 self._reply(HTTPStatus.NOT_FOUND, b"Try /healthz, /readyz or /metrics.\n")
 
+    do_HEAD = do_GET  # noqa: N815
+
     def log_message(self, format: str, *args: Any) -> None:
         """Keep probes out of the log."""
 
@@ -84,22 +90,32 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body)
+        if self.command != "HEAD":
+            self.wfile.write(body)
 
 
 @contextmanager
 def serving(settings: HttpSettings, health: Health, registry: CollectorRegistry) -> Iterator[int]:
     """Serve from a thread, and yield the port. Raises ShiftwatchError if the address cannot be bound."""
-    try:
-        server = _Server(settings, health, registry)
-    except OSError as error:
-        raise ShiftwatchError(
-            f"Cannot listen on {settings.host}:{settings.port}: {error.strerror}. "
-            "Change http.port (SHIFTWATCH_HTTP__PORT); 0 takes any free port."
-        ) from None
-    with server:
+    with _bind(settings, health, registry) as server:
         threading.Thread(target=server.serve_forever, args=(0.2,), name="http", daemon=True).start()
         try:
             yield server.server_port
         finally:
             server.shutdown()
+
+
+def _bind(settings: HttpSettings, health: Health, registry: CollectorRegistry) -> _Server:
+    """A port that nobody chose gives way, so that several workers start on one machine."""
+    try:
+        return _Server(settings, health, registry)
+    except OSError as error:
+        problem = f"Cannot listen on {settings.host}:{settings.port}: {error.strerror}."
+        if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+            raise ShiftwatchError(f"{problem} Set http.host to an address of this machine.") from None
+        if "port" in settings.model_fields_set:
+            remedy = "Change http.port (SHIFTWATCH_HTTP__PORT); 0 takes any free port."
+            raise ShiftwatchError(f"{problem} {remedy}") from None
+    server = _bind(HttpSettings(host=settings.host, port=0), health, registry)
+    log.warning(f"{problem} Probes and metrics are on port {server.server_port}; http.port chooses one.")
+    return server

@@ -18,7 +18,7 @@ from shiftwatch.worker.clients import Clients, find_leaders
 from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.partition import Partition, Processed
 from shiftwatch.worker.reading import report_read_error
-from shiftwatch.worker.refusals import RefusalGuard
+from shiftwatch.worker.refusals import RefusalGuard, UnfedMonitors
 from shiftwatch.worker.warm_up import warm_up
 
 log = structlog.get_logger(__name__)
@@ -35,6 +35,7 @@ class Intake:
         monitors, topics = settings.resolved_monitors(), settings.kafka.input_topics
         self.outage: str | None = None  # Why the schema registry is holding up the input, if it is.
         self.guards = {topic: RefusalGuard(topic, settings.kafka.max_refused) for topic in topics}
+        self._unfed = UnfedMonitors(monitor.name for monitor in monitors)
         self._metrics = metrics
         self._decoder = Decoder(monitors)
         warm_up(settings)
@@ -116,6 +117,7 @@ class Intake:
             self._metrics.events.labels(topic, monitor).inc(count)
         for reason, count in Counter(refusal.reason for refusal in outcome.refusals).items():
             self._metrics.refusals.labels(topic, reason).inc(count)
+        self._unfed.note(records - len(outcome.refusals), outcome.observed)
         self.guards[topic].note(records, outcome.refusals)
 
     def _start_series(self, topic: str, monitors: list[str]) -> None:

@@ -27,6 +27,10 @@ class TopicError(ShiftwatchError):
     """A topic is missing, has changed, or is not set up as the worker needs."""
 
 
+class MissingInputError(TopicError):
+    """An input topic does not exist, or not yet."""
+
+
 @dataclass(frozen=True)
 class Input:
     """An input topic, and the name of the topic that holds its state."""
@@ -40,10 +44,10 @@ def state_topic_name(settings: Settings, input_topic: str) -> str:
 
 
 def find_input(admin: AdminClient, settings: Settings, name: str) -> Input:
-    """Blocks on the cluster. Raises TopicError if the input topic is missing."""
+    """Blocks on the cluster. Raises MissingInputError."""
     topic = find_topic(admin, name)
     if topic is None:
-        raise TopicError(
+        raise MissingInputError(
             f"The input topic {name} does not exist. Correct kafka.input_topics, or create it: "
             f"`shiftwatch send FILE --topic {name}` does."
         )
@@ -120,7 +124,8 @@ class TopicWatch:
         self._admin.poll(0)
         overdue = time.monotonic() - self._asked_at > _WATCH_SECONDS
         if not all(answer.done() for answer in self._answers):
-            self.connected &= not overdue
+            if overdue:
+                self._note_connection(False)
         elif self._answers:
             self._read_answers()
         elif overdue:
@@ -140,12 +145,19 @@ class TopicWatch:
         try:
             topics = dict(zip(self._names, map(described, self._names, answers), strict=True))
         except ClusterError:
-            self.connected = False
+            self._note_connection(False)
             return
-        self.connected = True
+        self._note_connection(True)
         for source in self._inputs:
             _refuse_change(source, topics[source.topic.name])
             self._refuse_lost_state(source.state_topic, topics[source.state_topic])
+
+    def _note_connection(self, connected: bool) -> None:
+        if connected and not self.connected:
+            log.info("Kafka answers again")
+        elif self.connected and not connected:
+            log.warning("Kafka does not answer; the worker keeps trying")
+        self.connected = connected
 
     def _refuse_lost_state(self, name: str, now: Topic | None) -> None:
         """Checkpoints hold only what changed, so they cannot go on in an emptied topic."""

@@ -31,8 +31,8 @@ def read_ranges(
 ) -> Iterator[list[Message]]:
     """Yield committed records in chunks of one partition, from each range's start to at least its end.
 
-    A range with no end is followed for ever. Blocks; raises ClusterError if one that has an end makes no
-    progress for `patience` seconds.
+    A range with no end is followed for ever. A wait that brings nothing yields an empty chunk. Blocks;
+    raises ClusterError if a range that has an end makes no progress for `patience` seconds.
     """
     ends = {place: end for place, (start, end) in ranges.items() if end is None or start < end}
     find_leaders(reader, {topic for topic, _ in ends})
@@ -42,6 +42,8 @@ def read_ranges(
         runs, errors = split(reader.consume(4096, 0.05))
         for error in errors:
             report_read_error(error)
+        if not runs:
+            yield []
         for place, run in runs.items():
             if place in ends:
                 yield run.messages

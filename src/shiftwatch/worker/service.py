@@ -8,9 +8,9 @@ import structlog
 from shiftwatch.settings import Settings
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.health import Health, serving
-from shiftwatch.worker.layout import prepare_topics
 from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.shutdown import stop_on_signals
+from shiftwatch.worker.startup import wait_for_inputs
 
 log = structlog.get_logger(__name__)
 
@@ -21,7 +21,7 @@ def serve(settings: Settings) -> None:
     stop = stop_on_signals(settings.kafka.shutdown_timeout, started)
     health, metrics, clients = Health(settings.kafka.timeout), Metrics(), Clients(settings.kafka)
     with serving(settings.http, health, metrics.registry) as port:
-        inputs = prepare_topics(clients.connect(), settings)
+        inputs = wait_for_inputs(settings, clients, health)
         log.info("Starting", group=settings.kafka.group_id, http_port=port)
         log.info("Loading the detector, which the first start on a machine has to compile")
         from shiftwatch.worker.loop import Worker  # Loads numba: by now, most mistakes have been reported.
