@@ -103,7 +103,7 @@ def restart(dependence: Record) -> None:
 @rare_step
 def _review(dependence: Record) -> None:
     """Set the powers until the next review."""
-    count = max(np.int64(dependence.count), 1)
+    count = max(int(np.int64(dependence.count)), 1)
     _settle(dependence, count)
     dependent = dependence.dependent = _is_dependent(dependence, count)
     if dependent or dependence.most_damping or count < _NEWBORN:

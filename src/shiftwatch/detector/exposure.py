@@ -5,7 +5,10 @@ Kullback-Leibler divergence of the strayed law. That share is its exposure, and 
 the feature's tempering. A bet on a large jump has none to a slight wander.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from shiftwatch.detector.cells import WIDTHS, Z
 from shiftwatch.detector.compiled import Floats, step
@@ -22,12 +25,12 @@ _TILTS = np.geomspace(0.01, 30, 120)
 _LEAST_SHARES = (0.4, 0.25, 0.0, 0.0)
 
 
-def _standardised(feature: Floats) -> Floats:
+def _standardised(feature: NDArray[Any]) -> Floats:
     centred = feature - feature @ WIDTHS
     return np.asarray(centred / np.sqrt(centred**2 @ WIDTHS))
 
 
-FEATURES = np.array([_standardised(feature) for feature in (Z, abs(Z), 1.0 * (Z > 1.6), 1.0 * (Z < -1.6))])
+FEATURES = np.array([_standardised(feature) for feature in (Z, abs(Z), Z > 1.6, Z < -1.6)])
 """By group and cell. Each has mean 0 and variance 1 when the p-value is uniform."""
 
 
