@@ -36,6 +36,11 @@ def test_the_environment_beats_the_file_setting_by_setting(load):
     assert (settings.detector.guarantee, settings.detector.seed) == (("arl", 1e7), 3)
 
 
+def test_two_budgets_in_the_environment_contradict_each_other(load):
+    with pytest.raises(ShiftwatchError, match="arl and pfa are both set"):
+        load(DETECTOR__ARL="1e7", DETECTOR__PFA="0.01")
+
+
 def test_monitors_inherit_what_they_do_not_override(load):
     settings = load(
         '[detector]\narl = 1e5\nlandmarks = 32\n[monitors.Latency.input]\nvalue = "ms"\n'
@@ -60,6 +65,9 @@ def test_monitors_inherit_what_they_do_not_override(load):
         ("[monitors.a.input]\nformat = 'text'", "monitors.a.input: all monitors share one format"),
         ("[detector]\narl = 1e6\npfa = 0.1", "arl and pfa are both set"),
         ("[detector]\npfa = 0.1\nweights = 'unit'", "a pfa needs weights that sum to one"),
+        ("[state]\nidle_expiry = '7d'", "state.idle_expiry: should be a number, with no unit"),
+        ("[kafka]\ninput_topics = []", "kafka.input_topics: should not be empty"),
+        ("[[monitors]]\nname = 'a'", "monitors: should be a table"),
         ("[detector]\narl = 0.5", "detector.arl: should be greater than 1"),
         ("[detector]\narl = nan", "detector.arl"),
         ("[detector]\nlandmarks = 'some'", "detector.landmarks"),

@@ -13,6 +13,15 @@ from pydantic_core import ErrorDetails
 
 from shiftwatch.errors import ShiftwatchError
 
+# Where pydantic would speak of Python's types.
+_TOML_WORDS = {
+    **dict.fromkeys(("tuple_type", "list_type"), "should be a list, in square brackets"),
+    **dict.fromkeys(("dict_type", "model_type"), "should be a table"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "should be a whole number, in digits"),
+    **dict.fromkeys(("float_type", "float_parsing"), "should be a number, with no unit"),
+    "string_type": "should be text, in quotes",
+}
+
 
 class SettingsError(ShiftwatchError):
     """The settings are unreadable, misspelt or contradictory."""
@@ -27,7 +36,7 @@ def explain(error: ValidationError, model: type[BaseModel], section: Sequence[st
         if detail["type"] == "extra_forbidden":
             message = _unknown(path[-1], siblings, model, section)
         else:
-            message = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+            message = _in_plain_words(detail)
         if message not in problems.setdefault(name, []):
             problems[name].append(message)
     lines = [f"{name or 'settings'}: {', or '.join(messages)}" for name, messages in problems.items()]
@@ -46,6 +55,14 @@ def closest_setting(name: str, model: type[BaseModel]) -> str | None:
         spellings["_".join(path)] = spellings[path[-1]] = ".".join(path)
     matches = get_close_matches(name, spellings, n=1, cutoff=0.85)
     return spellings[matches[0]] if matches else None
+
+
+def _in_plain_words(detail: ErrorDetails) -> str:
+    if detail["type"] == "too_short" and detail["ctx"]["min_length"] == 1:
+        return "should not be empty"
+    return _TOML_WORDS.get(detail["type"]) or (
+        detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    )
 
 
 def _unknown(name: str, siblings: list[str], model: type[BaseModel], section: Sequence[str]) -> str:

@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from shiftwatch.settings.sections import (
 PREFIX = "shiftwatch_"
 # Variables with our prefix that are not settings. Kubernetes makes the last two kinds for each Service.
 _NOT_SETTINGS = re.compile(r"config|test_.*|(.*_)?service_(host|port.*)|(.*_)?port_\d+_(tcp|udp|sctp).*")
+_BUDGETS = frozenset({"arl", "pfa"})
 _PROPERTY_TABLES = (["kafka", "client"], ["kafka", "client_files"])
 
 
@@ -87,7 +88,7 @@ def load_settings(path: Path | None = None) -> Settings:
     """Read the file, if any, and the environment. Raises SettingsError naming each wrong setting."""
     environment = _Environment(Settings, env_prefix=PREFIX)
     from_file = _read_file(path) if path else {}
-    values = _merged(from_file, _with_monitors_named_as_in(from_file, environment()))
+    values = _merged(from_file, _with_monitors_named_as_in(from_file, environment()), _BUDGETS)
     for name in values:
         if name.startswith("_"):  # BaseSettings would take it for an option of its own.
             raise SettingsError(f"Invalid setting {name}: no such setting.")
@@ -122,15 +123,16 @@ def _read_file(path: Path) -> dict[str, Any]:
         raise SettingsError(f"The settings file {path} is not valid TOML: {error}.") from None
 
 
-def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay one tree of settings over another. A budget of either kind replaces the one beneath."""
-    budgets = {"arl", "pfa"}
-    replaced = budgets if budgets & overrides.keys() else set()
+def _merged(
+    base: Mapping[str, Any], overrides: Mapping[str, Any], rivals: Set[str] = frozenset()
+) -> dict[str, Any]:
+    """Lay one tree of settings over another. Any of the `rivals` replaces all of them beneath."""
+    replaced = rivals if rivals & overrides.keys() else set()
     merged = {name: value for name, value in base.items() if name not in replaced}
     for name, value in overrides.items():
         beneath = merged.get(name)
         both_tables = isinstance(beneath, Mapping) and isinstance(value, Mapping)
-        merged[name] = _merged(merged[name], value) if both_tables else value
+        merged[name] = _merged(merged[name], value, rivals) if both_tables else value
     return merged
 
 
