@@ -56,6 +56,11 @@ class Intake:
         self._waiting.pop(partition.place, None)
         if self._partitions.pop(partition.place, None):
             self._reader.incremental_unassign([TopicPartition(*partition.place)])
+        # No later batch may come to clear these, and the worker would never be ready again.
+        if not self._waiting:
+            self.outage = None
+        if (topic := partition.place[0]) not in {name for name, _ in self._partitions}:
+            self.guards[topic].release()
 
     def step(self, wait: float) -> list[Partition]:
         """Process one batch, blocking up to `wait` to fill it. Return the partitions whose offset is gone.

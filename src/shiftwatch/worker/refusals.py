@@ -63,6 +63,11 @@ class RefusalGuard:
         elif before < _ALERT_DEBT <= self._debt:
             log.error(f"{finding} Check [input].")
 
+    def release(self) -> None:
+        """Forget the records that were held, which have gone with their partitions."""
+        if self.holding:
+            self.holding, self._debt = False, 0
+
     def _log_each_reason(self, refusals: Sequence[Refusal]) -> None:
         """Log a reason's first refusal at once, and then at most once a minute."""
         self._unlogged.update(refusal.reason for refusal in refusals)

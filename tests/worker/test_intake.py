@@ -1,0 +1,20 @@
+from unittest import mock
+
+from shiftwatch.schemas.dead_letters import Reason, Refusal
+from shiftwatch.settings import Settings
+from shiftwatch.worker import intake
+from shiftwatch.worker.metrics import Metrics
+
+
+def test_a_worker_left_with_no_partition_keeps_no_obstacle_to_readiness(monkeypatch):
+    monkeypatch.setattr(intake, "warm_up", lambda _: None)
+    reading = intake.Intake(Settings(), mock.Mock(), Metrics())
+    first, second = (mock.Mock(place=("events", number), position=0) for number in range(2))
+    reading.add(first)
+    reading.add(second)
+    reading.guards["events"].note(200, [Refusal(0, Reason.UNDECODABLE, "junk")] * 200)
+    reading.remove(first)
+    assert reading.guards["events"].holding
+    reading.outage = "the registry is down"
+    reading.remove(second)
+    assert (reading.guards["events"].holding, reading.outage) == (False, None)
