@@ -32,7 +32,8 @@ def alarms(
     configure_logging(settings.log)
     clients, name = Clients(settings.kafka), settings.kafka.alarm_topic
     admin = clients.connect()
-    table = AlarmTable(shutil.get_terminal_size().columns, named=bool(settings.monitors))
+    width, several = shutil.get_terminal_size().columns, len(settings.kafka.input_topics) > 1
+    table = AlarmTable(width, named=bool(settings.monitors), topics=several)
     readable = sys.stdout.isatty() and not json
     with suppress(KeyboardInterrupt):
         if (topic := find_topic(admin, name)) is None:

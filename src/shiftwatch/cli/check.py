@@ -1,5 +1,7 @@
 """`shiftwatch check`."""
 
+import os
+
 import typer
 
 from shiftwatch.cli.options import Config
@@ -30,4 +32,5 @@ def check(config: Config = None) -> None:
 def _show(verdict: str, text: str) -> None:
     from shiftwatch.files.report import plain
 
-    typer.echo(f"{typer.style(verdict.ljust(4), fg=_COLOURS[verdict])}  {plain(text)}")
+    label = typer.style(verdict.ljust(4), fg=_COLOURS[verdict])
+    typer.echo(f"{label}  {plain(text)}", color=False if os.environ.get("NO_COLOR") else None)

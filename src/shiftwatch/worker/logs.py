@@ -1,6 +1,7 @@
 """Sets up structlog: readable on a terminal, one JSON object a line elsewhere."""
 
 import logging
+import os
 import sys
 
 import structlog
@@ -12,12 +13,13 @@ from shiftwatch.settings.sections import LogSettings
 def configure_logging(settings: LogSettings) -> None:
     """Send our log and the standard library's to standard error, in one format."""
     readable = settings.format == "console" or (settings.format == "auto" and sys.stderr.isatty())
+    coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
     stamps: list[Processor] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
     rendering: list[Processor] = [
         structlog.stdlib.ProcessorFormatter.remove_processors_meta,
         structlog.processors.format_exc_info,  # Plain: a traceback with locals could show a secret.
         structlog.dev.ConsoleRenderer(
-            colors=sys.stderr.isatty(), exception_formatter=structlog.dev.plain_traceback, sort_keys=False
+            colors=coloured, exception_formatter=structlog.dev.plain_traceback, sort_keys=False
         )
         if readable
         else structlog.processors.JSONRenderer(),

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from shiftwatch.files.report import shortened
+from shiftwatch.files.report import plain, shortened
+from shiftwatch.pipeline.monitor import DEFAULT_MONITOR
 from shiftwatch.schemas.alarms import Alarm
 
 _GAP = "  "
@@ -17,9 +18,10 @@ _KEY_CHARACTERS = 48
 class AlarmTable:
     """Formats alarms page by page. Columns only widen, and the heading returns when they do."""
 
-    def __init__(self, width: int, *, named: bool) -> None:
+    def __init__(self, width: int, *, named: bool, topics: bool = False) -> None:
         self._width = width
         self._named = named
+        self._topics = topics
         self._widths: dict[str, int] = {}
         self._heading = ""
 
@@ -41,7 +43,8 @@ class AlarmTable:
     def _cells(self, alarm: Alarm) -> dict[str, str]:
         before, after = levels(alarm)
         return {
-            "MONITOR": alarm.monitor if self._named else "",
+            "TOPIC": plain(alarm.source.topic) if self._topics and alarm.source else "",
+            "MONITOR": plain(alarm.monitor) if self._named or alarm.monitor != DEFAULT_MONITOR else "",
             "KEY": shortened(alarm.key, _KEY_CHARACTERS),
             "CATEGORY": shortened(alarm.category or "", _KEY_CHARACTERS // 2),
             "CHANGE": alarm.kind,
