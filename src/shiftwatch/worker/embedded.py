@@ -4,6 +4,7 @@ That cluster neither fences nor compacts, and keeps only 5 MiB a partition: it s
 and none of the guarantees.
 """
 
+import logging
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -17,7 +18,7 @@ from shiftwatch.settings.sections import KafkaSettings
 from shiftwatch.worker.alarm_feed import read_alarms
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.health import Health
-from shiftwatch.worker.layout import Input, state_topic_name
+from shiftwatch.worker.layout import Input, TopicWatch, state_topic_name
 from shiftwatch.worker.loop import Worker
 from shiftwatch.worker.metrics import Metrics
 from shiftwatch.worker.topics import Topic
@@ -42,6 +43,8 @@ def run_embedded(
         sent += 1
     host.flush()
 
+    # This cluster never describes a topic, which the watch would report as an outage.
+    logging.getLogger(TopicWatch.__module__).setLevel(logging.ERROR)
     clients, metrics, stop = Clients(settings.kafka), Metrics(), threading.Event()
     worker = Worker(settings, clients, [source], Health(settings.kafka.timeout), metrics)
     with ThreadPoolExecutor(1) as pool:
