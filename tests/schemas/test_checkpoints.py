@@ -2,7 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shiftwatch.schemas.checkpoints import PIECE_BYTES, CheckpointCodec, DamagedRecordError, NewerFormatError
+from shiftwatch.schemas.checkpoints import (
+    PIECE_BYTES,
+    CheckpointCodec,
+    DamagedRecordError,
+    NewerFormatError,
+    decode_whole_states,
+)
 
 LARGE = {"default": bytes(range(256)) * (PIECE_BYTES // 100)}
 
@@ -53,3 +59,26 @@ def test_outgrown_pieces_get_tombstones_until_those_are_committed(later):
         assert list(codec.encode_state(b"key", later, 0))[:-1] == [(key, None) for key, _ in pieces]
     codec.mark_saved()
     assert len(list(codec.encode_state(b"key", later, 0))) == 1
+
+
+SMALL = [(b"a", {"default": b"one"}, 1), (b"", {"x": b"", "y": b"two"}, 2**40)]
+
+
+@pytest.mark.parametrize("chunk", [SMALL, [*SMALL, (b"gone", None, 0)], [(b"big", LARGE, 0), *SMALL]])
+def test_a_chunk_is_encoded_as_its_keys_are_one_by_one(chunk):
+    together, apart = CheckpointCodec(), CheckpointCodec()
+    for each in (chunk, [(b"big", {"default": b"small again"}, 0)]):
+        assert list(together.encode_states(each)) == [r for state in each for r in apart.encode_state(*state)]
+
+
+def test_whole_states_are_decoded_together():
+    records = CheckpointCodec().encode_states(SMALL)
+    assert list(zip(*decode_whole_states(*zip(*records, strict=True)), strict=True)) == SMALL
+
+
+def test_any_other_record_keeps_a_chunk_from_being_decoded_together():
+    good, (key, value) = CheckpointCodec().encode_states(SMALL)
+    flipped = [(key, value[:at] + bytes([value[at] ^ 1]) + value[at + 1 :]) for at in range(len(value))]
+    split = CheckpointCodec().encode_state(b"big", LARGE, 0)
+    for other in [*flipped, *split, (key, None), (None, value), (b"m", value), (b"kb", value)]:
+        assert decode_whole_states(*zip(good, other, strict=True)) is None

@@ -1,7 +1,8 @@
 """The state of one input partition, or of one file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from operator import itemgetter
+from itertools import compress, repeat
+from operator import is_not, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 from shiftwatch.detector.bank import Bank
 from shiftwatch.detector.change import Change, Snapshot
 from shiftwatch.pipeline.alarms import make_alarm
+from shiftwatch.pipeline.cells import present
 from shiftwatch.pipeline.clock import IdleClock
 from shiftwatch.pipeline.events import OBSERVE, Events, Observations
 from shiftwatch.pipeline.key_index import NO_SLOT
-from shiftwatch.pipeline.key_state import KeyState
+from shiftwatch.pipeline.key_state import KeyState, key_states
 from shiftwatch.pipeline.key_table import Assignment, KeyTable
 from shiftwatch.pipeline.monitor import KeySettings, Monitor
 from shiftwatch.pipeline.packed import integers, mask, pack, positions
@@ -24,7 +26,7 @@ from shiftwatch.schemas.wire import Source
 Sources = Callable[[int], Source]
 """Says where the record at a position of the batch came from. Called only for records that alarm."""
 
-_CHUNK_BYTES = 4 * 1024 * 1024
+_CHUNK_BYTES = 512 * 1024  # Small enough that its copies stay in the processor's cache.
 _BYTES_AROUND_A_KEY = 64  # a guess at its own length and its record's framing
 _DEFAULT_KEYS = KeySettings()
 _MORE_ROOM = "raise state.max_keys, which a topic's partitions share equally, or set state.idle_expiry"
@@ -172,10 +174,8 @@ class Shard:
         for start in range(0, len(changed), chunk):
             slots = changed[start : start + chunk]
             saved = zip(*(bank.save(slots) for bank in self._banks.values()), strict=True)
-            states = (dict(zip(self._banks, each, strict=True)) for each in saved)
-            yield list(
-                map(KeyState, self._table.keys(slots).items(), states, self._table.last_seen(slots).tolist())
-            )
+            states = map(dict, map(zip, repeat(list(self._banks)), saved))
+            yield key_states(self._table.keys(slots).items(), states, self._table.last_seen(slots).tolist())
 
     def mark_saved(self) -> None:
         """Note that everything `changes` yielded is stored."""
@@ -189,12 +189,15 @@ class Shard:
 
         The limit on keys does not apply. A monitor that a record lacks starts afresh on that key.
         """
-        latest = list({record.key: record for record in records}.values())
-        live = mask(record.states is not None for record in latest)
-        assigned = self._table.restore([r.key for r in latest], live, integers([r.last_seen for r in latest]))
+        if not records:
+            return
+        keys, saved, last_seen = zip(*{record[0]: record for record in records}.values(), strict=True)
+        live = mask(map(is_not, saved, repeat(None)))
+        assigned = self._table.restore(keys, live, integers(last_seen))
         self._clear(assigned.released)
+        slots, saved = assigned.slots[live], tuple(compress(saved, live.data))
         for name, bank in self._banks.items():
-            states = [record.states.get(name) if record.states else None for record in latest]
-            saved = mask(state is not None for state in states)
-            bank.load(assigned.slots[saved], [state for state in states if state is not None])
-            bank.clear(assigned.slots[live & ~saved])
+            found, states = present([by_monitor.get(name) for by_monitor in saved])
+            if len(found) < len(slots):
+                bank.clear(slots)
+            bank.load(slots[found], states)

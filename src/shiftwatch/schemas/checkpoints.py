@@ -13,7 +13,8 @@ covers the record's key and the whole body. Every later format must also be an a
 number, so that this release can tell it from damage.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, repeat, starmap
 from typing import Any, Final
 from zlib import crc32
 
@@ -100,6 +101,18 @@ class CheckpointCodec:
             yield from self._further_pieces(key, body, further)
         yield record_key, None if states is None else _seal(record_key, body, further)
 
+    def encode_states(
+        self, chunk: Sequence[tuple[bytes, Mapping[str, bytes] | None, int]]
+    ) -> Iterator[StateRecord]:
+        """As `encode_state` on each, but with no Python call for a key unless some are gone or split."""
+        keys, states, last_seen = zip(*chunk, strict=True)
+        bodies = list(map(_encode, zip(last_seen, states, strict=True)))
+        if self._most_pieces or None in states or max(map(len, bodies)) > PIECE_BYTES:
+            return chain.from_iterable(starmap(self.encode_state, chunk))
+        record_keys = [b"k" + key for key in keys]
+        envelopes = zip(repeat(FORMAT), _checksums(record_keys, bodies), repeat(0), bodies)
+        return zip(record_keys, map(_encode, envelopes), strict=True)
+
     def encode_manifest(self, manifest: Manifest) -> StateRecord:
         """Return the record that ends a checkpoint."""
         return MANIFEST_KEY, _seal(MANIFEST_KEY, _encode(manifest), 0)
@@ -159,6 +172,27 @@ class CheckpointCodec:
         return b"".join(
             [envelope.body, *(self._pieces.pop(_piece_key(key, index), b"") for index in indices)]
         )
+
+
+def decode_whole_states(
+    record_keys: Sequence[Any], values: Sequence[Any]
+) -> tuple[list[bytes], list[dict[str, bytes]], list[int]] | None:
+    """Return the keys, states and `last_seen` of a chunk in bulk, or None unless all are whole and sound."""
+    try:
+        envelopes = list(map(_decode_envelope, values))
+        keys = [key[1:] for key in record_keys if key[:1] == b"k"]
+        bodies = [each.body for each in envelopes if each.format == FORMAT and not each.further_pieces]
+        checksums = [each.checksum for each in envelopes]
+        if len(keys) < len(values) or list(_checksums(record_keys, bodies)) != checksums:
+            return None
+        decoded = list(map(_decode_state, bodies))
+    except (msgspec.DecodeError, RecursionError, TypeError, ValueError):
+        return None
+    return keys, [states for _, states in decoded], [last_seen for last_seen, _ in decoded]
+
+
+def _checksums(record_keys: Sequence[bytes], bodies: Sequence[bytes | memoryview]) -> Iterator[int]:
+    return map(crc32, bodies, map(crc32, record_keys))
 
 
 def _piece_key(key: bytes, index: int) -> bytes:

@@ -19,6 +19,8 @@ log = structlog.get_logger(__name__)
 # Seconds from the end of one commit to the next: short when an alarm is waiting.
 _PAUSE_WITH_ALARMS = 0.04
 _PAUSE = 0.25
+# Input waits during a checkpoint. The next one waits this many times as long, so that delays do not add up.
+_REST_AFTER_CHECKPOINT = 4
 
 
 class Committer:
@@ -40,6 +42,7 @@ class Committer:
         self._on_doubt = on_doubt
         self._not_before = 0.0
         self._ended_at = 0.0
+        self._rested_at = 0.0
 
     def commit_if_due(self, partitions: Sequence[Partition]) -> None:
         """Commit the output if it is time, and then checkpoint at most one partition."""
@@ -49,10 +52,15 @@ class Committer:
         pause = _PAUSE_WITH_ALARMS if any(partition.alarms for partition in partitions) else _PAUSE
         if now - self._ended_at < pause or not self._commit_output(partitions):
             return
-        due = [partition for partition in partitions if partition.checkpoint_is_due(self._settings.state)]
-        if due:
+        state = self._settings.state
+        due = [partition for partition in partitions if partition.checkpoint_is_due(state)]
+        if due and (started := time.monotonic()) >= self._rested_at:
             oldest = max(due, key=lambda partition: partition.checkpoint_age)
             self._commit([oldest], checkpointed=[oldest])
+            ended = time.monotonic()
+            self._rested_at = ended + min(
+                _REST_AFTER_CHECKPOINT * (ended - started), state.checkpoint_interval
+            )
 
     def save(self, partitions: Sequence[Partition]) -> bool:
         """Commit and checkpoint everything, the output first. Say whether all of it succeeded."""

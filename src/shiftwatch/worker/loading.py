@@ -1,9 +1,10 @@
 """Loads the records of one state partition into a shard."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 from shiftwatch.detector.state import DamagedStateError
-from shiftwatch.pipeline.key_state import KeyState
+from shiftwatch.pipeline.key_state import KeyState, key_states
 from shiftwatch.pipeline.shard import Shard
 from shiftwatch.schemas.checkpoints import (
     MANIFEST_KEY,
@@ -11,12 +12,15 @@ from shiftwatch.schemas.checkpoints import (
     DamagedRecordError,
     Manifest,
     NewerFormatError,
+    decode_whole_states,
     key_of,
     state_record_key,
 )
 from shiftwatch.schemas.keys import key_text
 from shiftwatch.worker.compatibility import newer_format
 from shiftwatch.worker.layout import AFRESH
+
+_CHUNK_RECORDS = 512  # Few enough that their states stay in the processor's cache while they are loaded.
 
 
 class Loader:
@@ -34,7 +38,15 @@ class Loader:
         self._problems: dict[bytes, Exception] = {}
 
     def load(self, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
-        """Load a chunk of records. Problems are kept for `manifest` and `verify`."""
+        """Load some records. Problems are kept for `manifest` and `verify`."""
+        remaining = iter(records)
+        while chunk := list(islice(remaining, _CHUNK_RECORDS)):
+            if not self._problems and (columns := decode_whole_states(*zip(*chunk, strict=True))):
+                self._load_states(key_states(*columns))
+            else:
+                self._load_one_by_one(chunk)
+
+    def _load_one_by_one(self, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
         states = []
         decode, problems = self._codec.decode_state, self._problems
         for record_key, value in records:

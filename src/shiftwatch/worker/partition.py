@@ -135,8 +135,7 @@ class Partition:
     def checkpoint(self) -> Iterator[StateRecord]:
         """Yield the changed keys a chunk at a time, so that no copy of the whole state is ever held."""
         for chunk in self.shard.changes():
-            for key, states, last_seen in chunk:
-                yield from self.codec.encode_state(key, states, last_seen)
+            yield from self.codec.encode_states(chunk)
         yield self.codec.encode_manifest(self._manifest())
 
     def mark_committed(self) -> None:
