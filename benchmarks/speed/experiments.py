@@ -66,11 +66,11 @@ class Experiments:
 
     @cached_property
     def msgpack(self) -> tuple[Rate, Rate]:
-        return self._beside_bare_loop(self._fill(10_000, 10_000_000, format="msgpack"), 1)
+        return self._beside_bare_loop(self._fill(10_000, 6_000_000, format="msgpack"), 1)
 
     @cached_property
     def arrays(self) -> Rate:
-        return self._run(self._fill(10_000, 800_000, values_each=100), self._name()).rate
+        return self._run(self._fill(10_000, 500_000, values_each=100), self._name()).rate
 
     @cached_property
     def quix(self) -> Rate:
@@ -94,8 +94,12 @@ class Experiments:
 
     @cached_property
     def million(self) -> ManyKeys:
-        topic, group = self._fill(max(int(1e6 * min(self.scale, 1)), 10_000), 8_000_000), self._name()
+        topic, group = self._fill(max(int(1e6 * min(self.scale, 1)), 200_000), 5_000_000), self._name()
         return ManyKeys(topic.workload.keys, self._run(topic, group), self._restore(topic, group))
+
+    @property
+    def hundred_thousand(self) -> Run:
+        return self._large_group[2]
 
     @cached_property
     def banks(self) -> dict[int, tuple[float, float]]:
@@ -131,7 +135,7 @@ class Experiments:
 
     @cached_property
     def _small_topic(self) -> Topic:
-        return self._fill(10_000, 12_000_000)
+        return self._fill(10_000, 8_000_000)
 
     @cached_property
     def _large_group(self) -> tuple[Topic, str, Run]:

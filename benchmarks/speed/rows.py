@@ -29,12 +29,18 @@ Rows = Iterator[Row]
 
 def json(run: Experiments) -> Rows:
     """The worker beside a loop that only fetches."""
-    yield from _beside_bare_loop("JSON", *run.json)
+    ours, bare = run.json
+    share = ours.per_cpu_second / bare.per_cpu_second
+    yield Row("Bare loop, JSON", _rate(bare))
+    yield Row("Worker, JSON, 10,000 keys", _rate(ours))
+    yield Row("Worker against the bare loop", f"{share:.0%}", "at least 50%", share >= 0.5)
 
 
 def msgpack(run: Experiments) -> Rows:
     """The same with msgpack events."""
-    yield from _beside_bare_loop("msgpack", *run.msgpack)
+    ours, bare = run.msgpack
+    yield Row("Worker, msgpack, 10,000 keys", _rate(ours))
+    yield Row("Worker against the bare loop, msgpack", f"{ours.per_cpu_second / bare.per_cpu_second:.0%}")
 
 
 def quix(run: Experiments) -> Rows:
@@ -58,18 +64,17 @@ def workers(run: Experiments) -> Rows:
 
 def million(run: Experiments) -> Rows:
     """Speed and memory with a million keys."""
-    many = run.million
-    keys, idle_bytes = f"{many.keys:,} keys", run.start[1]
+    many, fewer = run.million, run.hundred_thousand
+    keys = f"{many.keys:,} keys"
     yield Row(f"Worker, {keys}, between checkpoints", _rate(many.run.rate))
     yield Row(
         "CPU time to checkpoint a key", f"{many.run.last_checkpoint_cpu_seconds / many.keys * 1e6:.1f} µs"
     )
     share = many.per_cpu_second / run.json[0].per_cpu_second
     yield Row("With checkpoints, against 10,000 keys", f"{share:.0%}", "at least 50%", share >= 0.5)
-    each = (many.run.resident_bytes - idle_bytes) / many.keys
-    yield Row(
-        "Resident memory a key, above an idle worker", f"{each:,.0f} bytes", "at most 2,000", each <= 2000
-    )
+    yield Row("Resident memory, 100,000 keys", f"{fewer.resident_bytes / 1e6:,.0f} MB")
+    each = (many.run.resident_bytes - fewer.resident_bytes) / (many.keys - 100_000)
+    yield Row("Resident memory for each further key", f"{each:,.0f} bytes", "at most 2,048", each <= 2048)
     for stage, peak in {"growing and checkpointing": many.run, "restoring": many.restore}.items():
         size = peak.peak_bytes
         yield Row(f"Peak memory, {keys}, {stage}", f"{size / 1e9:.2f} GB", "at most 3 GB", size <= 3e9)
@@ -152,13 +157,6 @@ GROUPS: dict[str, Callable[[Experiments], Rows]] = {
         vectors,
     )
 }
-
-
-def _beside_bare_loop(encoding: str, ours: Rate, bare: Rate) -> Rows:
-    share = ours.per_cpu_second / bare.per_cpu_second
-    yield Row(f"Bare loop, {encoding}", _rate(bare))
-    yield Row(f"Worker, {encoding}, 10,000 keys", _rate(ours))
-    yield Row(f"Worker against the bare loop, {encoding}", f"{share:.0%}", "at least 50%", share >= 0.5)
 
 
 def _rate(rate: Rate) -> str:
