@@ -42,12 +42,10 @@ def command(script: Path, *arguments: str) -> list[str]:
 
 def run(script: Path, *arguments: str, stdin: bytes = b"") -> bytes:
     """Run a script among the peers and return its standard output. Blocks; raises PeersError if it fails."""
-    return _output(script.name, command(script, *arguments), stdin)
-
-
-def run_module(module: str, *arguments: str, stdin: bytes = b"") -> bytes:
-    """Like `run`, for a module of this package. It may import its neighbours, but not Shiftwatch."""
-    return _output(module, [str(python()), "-m", module, *arguments], stdin, REQUIREMENTS.parents[1])
+    result = subprocess.run(command(script, *arguments), input=stdin, stdout=subprocess.PIPE)
+    if result.returncode:
+        raise PeersError(f"{script.name} ended with status {result.returncode}; its own message is above.")
+    return result.stdout
 
 
 def version(distribution: str) -> str:
@@ -57,13 +55,6 @@ def version(distribution: str) -> str:
     if result.returncode:
         raise PeersError(f"{distribution} is missing from {python()}; install {REQUIREMENTS.name} there.")
     return result.stdout.strip()
-
-
-def _output(name: str, arguments: list[str], stdin: bytes, directory: Path | None = None) -> bytes:
-    result = subprocess.run(arguments, input=stdin, stdout=subprocess.PIPE, cwd=directory)
-    if result.returncode:
-        raise PeersError(f"{name} ended with status {result.returncode}; its own message is above.")
-    return result.stdout
 
 
 def _install(home: Path) -> None:

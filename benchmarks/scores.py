@@ -117,7 +117,7 @@ CASES = (
         {"Ratings slide from 4.05 to 3.55 stars": _ratings(0.1, 0.12, 0.2, 0.29, 0.29)},
     ),
     Case(
-        "vector",
+        {"kind": "vector", "dimensions": 8},
         Vectors(8),
         {
             "8 dimensions, mean moves 1 sd": Vectors(8, shift=1),
@@ -125,11 +125,11 @@ CASES = (
             "8 dimensions, spread x1.25": Vectors(8, deviation=1.25),
         },
     ),
-    Case("vector", Vectors(_WIDE), {f"384 folded to 64, {name}": law for name, law in _WIDE_CHANGES.items()}),
+    Case("vector", Vectors(_WIDE), {f"384 dimensions, {name}": law for name, law in _WIDE_CHANGES.items()}),
     Case(
-        {"kind": "vector", "dimensions": _WIDE},
+        {"kind": "vector", "dimensions": 64},
         Vectors(_WIDE),
-        {f"384 dimensions, {name}": law for name, law in _WIDE_CHANGES.items()},
+        {f"384 folded to 64, {name}": law for name, law in _WIDE_CHANGES.items()},
     ),
     Case(
         "vector",
@@ -178,7 +178,7 @@ def _cells(divergence: float, delays: Sequence[float], streams: int) -> list[str
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.scores", description="Delay beside the KL bound.")
-    parser.add_argument("--streams", type=int, default=100, help="streams for each change (default 100)")
+    parser.add_argument("--streams", type=int, default=50, help="streams for each change (default 50)")
     streams = parser.parse_args(arguments).streams
     if streams < 2:
         parser.error("--streams must be at least 2")

@@ -18,7 +18,7 @@ _FEWEST_STREAMS = 20
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Blocks for ten minutes the first time, and for seconds once the peers' results are cached."""
+    """Blocks for several minutes the first time, and for under one once the peers' results are cached."""
     options = _parse(arguments)
     print(", ".join(f"{name} {version(name)}" for name in dict.fromkeys(DISTRIBUTIONS.values())))
     if options.only != "delays":
