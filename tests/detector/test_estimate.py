@@ -119,3 +119,8 @@ def test_values_at_the_edge_of_the_floats_give_finite_levels_or_none(rng):
     [alarms] = run([np.concatenate([rng.uniform(-1, 0, 1000), rng.uniform(0.5, 1, 100)]) * 1.7e308])
     assert [alarm.kind for alarm in alarms] == ["up"]
     assert all(level is None or np.isfinite(level) for level in (alarms[0].before, alarms[0].after))
+
+
+def test_new_outliers_at_the_top_are_a_rise(rng):
+    slow = rng.normal(size=(100, 1000)) + 8 * rng.binomial(1, 0.06, (100, 1000))
+    assert share_of_kind(alarms_for(rng.normal(size=(100, CALM)), slow), "up") >= 0.85

@@ -13,6 +13,7 @@ from shiftwatch.detector.compiled import Floats, Integers, Record, hot_kernel, s
 from shiftwatch.detector.draws import draw
 from shiftwatch.detector.estimate import summarise
 from shiftwatch.detector.intrinsics import prefetch
+from shiftwatch.detector.jumps import take_jump
 from shiftwatch.detector.landmarks import busy_size_of
 from shiftwatch.detector.locator import follow
 from shiftwatch.detector.plan import Plan, Workspace
@@ -84,9 +85,8 @@ def _take(plan: Plan, work: Workspace, batch: Batch, position: int) -> tuple[flo
         value = without_season(layout, row, stratum, value)
     if head.roughness == 0:
         head.locator.gain[:] = 0  # no change can have begun while every value was the same
-    offset, roughness = summarise(head, value)
-    follow(head.locator, cell, offset, roughness, batch.times[position])
-    return p, near_threshold
+    follow(head.locator, cell, summarise(head, value), batch.times[position])
+    return p, near_threshold or take_jump(plan, row, stratum, score, p, batch.times[position])
 
 
 @step

@@ -34,6 +34,7 @@ from shiftwatch.detector.state import (
 )
 
 _NORMAL_QUARTILE_GAP = 1.349
+_FADE = 1 / 48
 
 
 class Estimate(NamedTuple):
@@ -54,8 +55,8 @@ class Estimate(NamedTuple):
 
 
 @step
-def summarise(head: Record, value: float) -> tuple[float, float]:
-    """Add a value to the running sums. Returns it less the origin, and its step from the last one."""
+def summarise(head: Record, value: float) -> float:
+    """Add a value to the running sums, and return it less the origin."""
     if head.ranked == 0:
         head.origin = value
         head.recent[:] = value
@@ -65,7 +66,8 @@ def summarise(head: Record, value: float) -> tuple[float, float]:
     head.total += offset
     head.squares += offset * offset
     head.roughness += roughness
-    return offset, roughness
+    head.recent_step += _FADE * (roughness - head.recent_step)
+    return float(offset)
 
 
 @rare_step
@@ -150,9 +152,20 @@ def _moments(head: Record, shape: int, length: int) -> tuple[float, float, float
     earlier, locator = max(head.ranked - length, 1), head.locator
     before, after = (head.total - locator.total[shape]) / earlier, locator.total[shape] / length
     variance = (head.squares - earlier * before**2 - length * after**2) / head.ranked
-    usual_step = (head.roughness - locator.roughness[shape]) / earlier
-    widening = locator.roughness[shape] / length / usual_step if usual_step > 0 else 1.0
-    return head.origin + before, head.origin + after, math.sqrt(max(variance, 0.0)), widening
+    return head.origin + before, head.origin + after, math.sqrt(max(variance, 0.0)), _widening(head, length)
+
+
+@step
+def _widening(head: Record, length: int) -> float:
+    """The mean step after the change over that before it. The plain and the fading mean mix the two in
+    known shares, which gives two equations."""
+    plain_share = min(length / head.ranked, 1.0)
+    faded = 1 - math.pow(1 - _FADE, head.ranked)
+    fading_share = (1 - math.pow(1 - _FADE, length)) / faded
+    plain, fading = head.roughness / head.ranked, head.recent_step / faded
+    growth = (fading - plain) / max(fading_share - plain_share, 1e-3)
+    usual = plain - plain_share * growth
+    return max(1 + growth / usual, 0.0) if usual > 0 else 1.0
 
 
 @step

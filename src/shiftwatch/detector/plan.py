@@ -19,6 +19,7 @@ from shiftwatch.detector.weights import Weighting, weighting_for
 
 ANY_KIND = OTHER
 UNORDERED = 0
+_RESERVE = 1 / 32
 _ORIENTATION = {"negated": -1, "distance": UNORDERED, "likelihood-ratio": UNORDERED}
 
 
@@ -31,6 +32,8 @@ class Plan(NamedTuple):
     threshold: float
     log_threshold: float
     tempered: bool
+    reserve: float
+    """The share of each weight that is staked on jumps, and left out of `weighting`."""
     history_limit: int
     warmup: int
     """How many of a history's first events only prepare the score."""
@@ -53,15 +56,18 @@ class Workspace(NamedTuple):
 @lru_cache(maxsize=64)
 def plan_for(settings: DetectorSettings, monitor: str) -> Plan:
     bets, score = build_bets(settings.bets, settings.null_bet), settings.score
+    weighting = weighting_for(settings.weights_in_force, settings.eta)
+    reserve = _RESERVE if _watches_for_jumps(settings) else 0.0
     return Plan(
         layout=layout_for(settings, len(bets.prior)),
         bets=bets,
-        weighting=weighting_for(settings.weights_in_force, settings.eta),
+        weighting=weighting._replace(scale=weighting.scale * (1 - reserve)),
         salt=salt(settings.seed, monitor),
         statistic=STATISTICS.index(settings.statistic),
         threshold=float(settings.threshold),
         log_threshold=math.log(settings.threshold),
         tempered=settings.dependence == "auto",
+        reserve=reserve,
         history_limit=settings.history_limit,
         warmup=score.warmup if isinstance(score, VectorScore) else int(score.kind == "difference"),
         orientation=_ORIENTATION.get(score.kind, 1),
@@ -69,3 +75,10 @@ def plan_for(settings: DetectorSettings, monitor: str) -> Plan:
         min_effect=float(settings.min_effect),
         min_change=float(settings.min_change),
     )
+
+
+def _watches_for_jumps(settings: DetectorSettings) -> bool:
+    """The default method does, if its landmarks hold the values that alarms describe."""
+    method = (settings.dependence, settings.statistic, settings.bets.family)
+    ranks_values = settings.score.kind != "category" and _ORIENTATION.get(settings.score.kind) != UNORDERED
+    return method == ("auto", "sum", "default") and ranks_values and settings.landmarks != "all"

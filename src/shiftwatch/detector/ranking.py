@@ -91,7 +91,7 @@ def forget_history(layout: Layout, row: int) -> None:
     """Start ranking afresh. A difference score keeps the previous value, and tempering what it learnt."""
     head = head_of(row)
     head.ranked = 0
-    head.total = head.squares = head.roughness = head.first_spread = 0.0
+    head.total = head.squares = head.roughness = head.recent_step = head.first_spread = 0.0
     dependence.restart(head.dependence)
     zero(row + layout.landmarks_at, layout.strata * layout.stratum_size)
     if layout.stratum_totals_at != ABSENT:

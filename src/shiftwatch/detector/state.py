@@ -37,7 +37,8 @@ HEAD = np.dtype(
         ("origin", "<f8"),
         ("total", "<f8"),
         ("squares", "<f8"),
-        ("roughness", "<f8"),
+        ("roughness", "<f8"),  # the sum of the steps between neighbouring values
+        ("recent_step", "<f8"),  # a fading mean of those steps
         ("recent", "<f8", RECENT),
         ("first_spread", "<f8"),  # before the history's first ignored change; zero if there was none
         ("locator", LOCATOR),

@@ -18,7 +18,7 @@ class Weighting(NamedTuple):
     decay: float
     """0 for unit weights, 1 for near-harmonic ones and 1 + eta for polynomial ones."""
     scale: float
-    """What makes the whole infinite series sum to one."""
+    """The factor on every weight: at most what makes a falling series sum to one."""
 
 
 @cache
@@ -40,7 +40,7 @@ def weighting_for(weights: Weights, eta: float) -> Weighting:
 @step
 def weight(weighting: Weighting, k: int) -> float:
     if weighting.decay == UNIT:
-        return 1.0
+        return weighting.scale
     if weighting.decay == _NEAR_HARMONIC:
         return weighting.scale / (k * math.log(math.e + k) ** 2)
     return weighting.scale * math.pow(k, -weighting.decay)
