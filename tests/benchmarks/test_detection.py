@@ -49,7 +49,9 @@ def test_false_alarms_are_counted_for_every_law():
     assert "| Cauchy | 0 |" in report.false_alarm_table(counts, 10_000)
 
 
-def test_the_twin_of_npfocus_finds_the_split_that_trying_them_all_finds():
+def test_the_twin_of_npfocus_finds_the_split_that_trying_them_all_finds(monkeypatch):
+    monkeypatch.setattr(twins, "_rise_in_rate", twins._rise_in_rate.py_func)  # spares the compile
+
     def fit(hits):
         return stats.bernoulli.logpmf(hits, hits.mean()).sum()
 
