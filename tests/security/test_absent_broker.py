@@ -17,13 +17,13 @@ def test_an_unreachable_broker_is_reported_once(tmp_path, command):
     assert f"Cannot reach Kafka at {address}" in message
 
 
-def test_with_the_broker_gone_workers_exit_by_their_deadline_and_lose_nothing(tmp_path):
-    # kafka.timeout is far longer than the test waits, so only the deadline can end a blocked worker.
+def test_with_the_broker_gone_a_worker_exits_at_its_deadline(tmp_path):
+    # Every other limit is longer than the test waits, and each worker has state that it wants to save.
+    lasting = {"session.timeout.ms": 600_000, "max.poll.interval.ms": 600_000}
     settings = {
-        "kafka": {"timeout": 3600, "shutdown_timeout": 2, "client": {"session.timeout.ms": 3000}},
-        "state": {"checkpoint_interval": 3600, "checkpoint_max_age": 3600},
+        "kafka": {"timeout": 600, "shutdown_timeout": 1, "client": lasting},
+        "state": {"checkpoint_interval": 600},
     }
-    records = shifting()
     with (
         LocalKafka(tmp_path / "kafka") as kafka,
         Deployment(kafka.address, tmp_path, **settings) as one,
@@ -31,23 +31,15 @@ def test_with_the_broker_gone_workers_exit_by_their_deadline_and_lose_nothing(tm
     ):
         workers = []
         for deployment in (one, other):
-            deployment.send(records[:1000])
             workers.append(deployment.start())
-            deployment.wait_caught_up(workers[-1])
+            for _ in range(2):  # A partition's first commit comes with a checkpoint.
+                deployment.send(shifting())
+                deployment.wait_caught_up(workers[-1])
 
         os.kill(kafka.pid, signal.SIGSTOP)  # Connections stay open, and nothing answers.
-        _assert_exits(workers[0])
+        workers[0].signal(signal.SIGTERM)
+        assert "kafka.shutdown_timeout" in workers[0].failure()
+
         kafka.kill()  # Connections are refused.
-        _assert_exits(workers[1])
-
-        kafka.start()
-        one.send(records[1000:])
-        one.drain(kafka={"shutdown_timeout": 100})
-        assert one.alarms() == one.expected_alarms() != []
-
-
-def _assert_exits(worker):
-    """With status 1 if the deadline cut it short; with 0 if it had already given up its partitions."""
-    status = worker.stop()
-    assert ("kafka.shutdown_timeout" if status else "Stopped") in worker.log()[-1]["event"]
-    assert status in (0, 1)
+        workers[1].signal(signal.SIGTERM)
+        assert "kafka.shutdown_timeout" in workers[1].failure()

@@ -110,12 +110,12 @@ def test_every_missing_grant_on_a_topic_is_in_the_one_message(deployment, user, 
 @pytest.mark.parametrize("grant", [WORKER_GRANTS[1], WORKER_GRANTS[4]], ids=["alarms", "state"])
 def test_a_grant_withdrawn_from_a_running_worker_stops_it_and_loses_nothing(kafka, deployment, user, grant):
     login, topic = user(*WORKER_GRANTS), grant.name.format(deployment)
-    settings = {"state": {"checkpoint_interval": 0}, "kafka": {"client": {"session.timeout.ms": 3000}}}
+    settings = {"state": {"checkpoint_interval": 0}, "kafka": {"client": {"transaction.timeout.ms": 5000}}}
     worker = deployment.start(**merged(settings, {"kafka": login})).wait_ready()
     kafka.withdraw(grant._replace(name=topic))
     deployment.send(RECORDS)
     assert "Permission denied. Grant this user Write on" in worker.failure()
-    assert topic in worker.failure()
+    assert f"Write on topic {topic}" in deployment.run("check", kafka=login).stdout
 
     deployment.drain()
     assert deployment.alarms() == deployment.expected_alarms() != []

@@ -22,7 +22,7 @@ def explain_write(clients: Clients, error: KafkaError, topic: str | None = None)
         case KafkaError.GROUP_AUTHORIZATION_FAILED:
             grant = f"Read on group {settings.group_id}"
         case KafkaError.TOPIC_AUTHORIZATION_FAILED:
-            grant = f"Write on topic {topic}" if topic else f"Write on every topic it writes ({cause})"
+            grant = f"Write on topic {topic}" if topic else "Write on the topic that `shiftwatch check` names"
         case code if code in _TOO_LARGE:
             return ClusterError(
                 f"Topic {topic} refused a write as too large, so nothing was committed. "
