@@ -61,7 +61,7 @@ def test_a_tempered_bet_is_set_before_its_event_and_has_no_edge(random):
 
     at = bank._plan.layout.capital_at
     capital = np.frombuffer(before[0], np.float64, len(prior), at)
-    possible = np.log((capital + 1) * heights**exponents @ prior)
+    possible = np.log((capital + bank._plan.weighting.scale) * heights**exponents @ prior)
     for value in (-9.0, -1.0, 0.0, 0.5, 9.0):
         bank.load(KEY, before)
         [actual] = bank.trace(*batch(bank, np.array([value]))).log_statistic

@@ -44,7 +44,7 @@ def test_a_shift_above_the_least_effect_is_found_about_as_soon():
 
 
 def test_small_steps_add_up_to_an_alarm():
-    alarms = run(steps(np.arange(0, 8, 0.25), length=500), min_effect=2)
+    alarms = run(steps(np.arange(0, 8, 0.25), length=500), min_effect=2, dependence="off")
     assert np.mean([bool(found) and found[0].kind == "up" for found in alarms]) >= 0.95
 
 

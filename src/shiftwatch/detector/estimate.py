@@ -35,6 +35,8 @@ from shiftwatch.detector.state import (
 
 _NORMAL_QUARTILE_GAP = 1.349
 _FADE = 1 / 48
+_SHORT = 16
+_NO_ACCIDENT = 3.0  # a gain that a shape seldom has by chance
 
 
 class Estimate(NamedTuple):
@@ -133,7 +135,7 @@ def _leading_shape(plan: Plan, head: Record) -> tuple[int, float]:
 def _kind_by_ranks(locator: Record, shape: int, log_threshold: float) -> int:
     if locator.gain[shape] < log_threshold / 3:
         return OTHER
-    if GROUP_OF[shape] >= UPPER_TAIL and locator.gain[shape ^ 1] > locator.gain[shape] / 2:
+    if GROUP_OF[shape] >= UPPER_TAIL and locator.gain[shape ^ 1] > min(locator.gain[shape] / 2, _NO_ACCIDENT):
         heavier = (KIND_OF[shape] == UP) == (GROUP_OF[shape] == UPPER_TAIL)
         return WIDER if heavier else NARROWER
     return int(KIND_OF[shape])
@@ -157,8 +159,16 @@ def _moments(head: Record, shape: int, length: int) -> tuple[float, float, float
 
 @step
 def _widening(head: Record, length: int) -> float:
-    """The mean step after the change over that before it. The plain and the fading mean mix the two in
-    known shares, which gives two equations."""
+    """The mean step between neighbouring values after the change, over that before it.
+
+    The plain and the fading mean mix the two in known shares, which gives two equations. A short change
+    hardly shows in either, so its own last steps are taken instead.
+    """
+    if length <= _SHORT and head.roughness > 0:
+        steps, total = max(min(length, RECENT) - 1, 1), 0.0
+        for back in range(head.ranked - steps, head.ranked):
+            total += abs(head.recent[(back + 1) % RECENT] - head.recent[back % RECENT])
+        return float(total / steps / (head.roughness / head.ranked))
     plain_share = min(length / head.ranked, 1.0)
     faded = 1 - math.pow(1 - _FADE, head.ranked)
     fading_share = (1 - math.pow(1 - _FADE, length)) / faded

@@ -12,10 +12,10 @@ import numpy as np
 
 from shiftwatch.detector.change import NO_TIME
 from shiftwatch.detector.compiled import Record, rare_step, step
-from shiftwatch.detector.landmarks import Landmarks, quantile
+from shiftwatch.detector.landmarks import quantile
 from shiftwatch.detector.locator import BET_OF, JUMP_DOWN, JUMP_UP
 from shiftwatch.detector.plan import Plan
-from shiftwatch.detector.state import RECENT, capital_of, head_of, landmarks_of
+from shiftwatch.detector.state import RECENT, Layout, capital_of, head_of, landmarks_of
 from shiftwatch.detector.weights import weight
 
 _TRIMMED = RECENT + 3  # values left out of the usual range, at each end: the jump's own and a few more
@@ -37,7 +37,7 @@ def _take(plan: Plan, row: int, stratum: int, score: float, shape: int, time: in
     head, side = head_of(row), 1 if shape == JUMP_UP else -1
     stake = plan.reserve / 2 * weight(plan.weighting, head.age)  # no earlier start had a smaller one
     excess = head.locator.gain[shape] + math.log(stake) - plan.log_threshold
-    if excess < 0 or _clearance(landmarks_of(plan.layout, row, stratum), score, side) <= _setback(head, side):
+    if excess < 0 or not _has_leapt(plan.layout, row, stratum, score - side * _setback(head, side), side):
         return False
     bet, evidence = BET_OF[shape], plan.threshold * math.exp(min(excess, _MOST_EXCESS))
     capital_of(plan.layout, row)[bet] += evidence / plan.bets.prior[bet]
@@ -46,13 +46,20 @@ def _take(plan: Plan, row: int, stratum: int, score: float, shape: int, time: in
 
 
 @step
-def _clearance(marks: Landmarks, score: float, side: int) -> float:
-    """How far a score lies beyond the usual range, once that is widened each way by its own width."""
-    if marks.tally.ranked < 4 * _TRIMMED:
-        return -math.inf
-    share = (_TRIMMED - 1) / (marks.tally.ranked - 1.0)
-    low, high = quantile(marks, share), quantile(marks, 1 - share)
-    return (score - high if side > 0 else low - score) - (high - low)
+def _has_leapt(layout: Layout, row: int, stratum: int, score: float, side: int) -> bool:
+    """Whether a score lies beyond the usual range by more than its width.
+
+    Under a season that is the range of all strata: a slow stream's few visits to one say too little.
+    """
+    low, high = math.inf, -math.inf
+    for step_on in range(layout.strata):
+        marks = landmarks_of(layout, row, (stratum + step_on) % layout.strata)
+        if marks.tally.ranked >= 4 * _TRIMMED:
+            share = (_TRIMMED - 1) / (marks.tally.ranked - 1.0)
+            low, high = min(low, quantile(marks, share)), max(high, quantile(marks, 1 - share))
+        if low > high or (score - high if side > 0 else low - score) <= high - low:
+            return False
+    return True
 
 
 @step

@@ -24,7 +24,7 @@ _SHAPES = (
     (density(tail_bet(-1, 0.012, 8) * tail_bet(-1, 0.002, 3)), DOWN, LOWER_TAIL, 0.0),
     (tail_bet(1, 0.1, 0.25), DOWN, UPPER_TAIL, 0.0),
     (tail_bet(-1, 0.1, 0.25), UP, LOWER_TAIL, 0.0),
-    (normal_bet(0, 1.8), WIDER, SPREAD, 0.0),
+    (normal_bet(0, 1.6), WIDER, SPREAD, 0.0),
     (normal_bet(0, 0.55), NARROWER, SPREAD, 0.0),
     *((normal_bet(mean, 1), UP if mean > 0 else DOWN, LEVEL, mean) for mean in _MEANS),
 )
