@@ -9,8 +9,9 @@ PARTITIONS = 6
 SESSION_MS = 2000
 TRANSACTION_MS = 5000  # Over two sessions, so that an expelled worker can wake with its transaction open.
 BROKER_PROPERTIES = {
-    # A starved broker that is fenced while it loads its groups comes back with members that never expire.
-    "broker.session.timeout.ms": 9000,
+    # Small segments get compacted, so the groups load quickly after a crash. A broker that is still loading
+    # them when it is told to load them again serves a half-loaded state, old offsets included.
+    "offsets.topic.segment.bytes": 2**20,
     "group.consumer.session.timeout.ms": SESSION_MS,
     "group.consumer.heartbeat.interval.ms": 250,
 }
@@ -23,7 +24,6 @@ class FaultDeployment(Deployment):
         client = {"group.protocol": protocol, "transaction.timeout.ms": TRANSACTION_MS}
         if protocol == "classic":
             client |= {"session.timeout.ms": SESSION_MS, "heartbeat.interval.ms": 250}
-            client["max.poll.interval.ms"] = 60_000  # The longest that a rebalance waits for such members.
         super().__init__(
             broker,
             directory,
