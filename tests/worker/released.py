@@ -78,7 +78,7 @@ def restored(fixture):
     """A partition that has loaded a fixture, by the steps that a worker takes."""
     partition = new_partition(fixture["settings"])
     loader = Loader("state[0]", partition.shard, partition.codec)
-    loader.load((b64decode(key), b64decode(value)) for key, value in fixture["records"])
+    loader.load(*zip(*((b64decode(key), b64decode(value)) for key, value in fixture["records"]), strict=True))
     manifest = loader.manifest()
     check_manifest(manifest, SOURCE, partition.rules)
     loader.verify()

@@ -1,7 +1,7 @@
 """The state of one input partition, or of one file."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import compress, repeat
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import repeat
 from operator import is_not, itemgetter
 from typing import NamedTuple
 
@@ -189,15 +189,19 @@ class Shard:
 
         The limit on keys does not apply. A monitor that a record lacks starts afresh on that key.
         """
-        if not records:
-            return
-        keys, saved, last_seen = zip(*{record[0]: record for record in records}.values(), strict=True)
+        if records:
+            self.load_distinct(*zip(*{record.key: record for record in records}.values(), strict=True))
+
+    def load_distinct(
+        self, keys: Sequence[bytes], saved: Sequence[Mapping[str, bytes] | None], last_seen: Sequence[int]
+    ) -> None:
+        """As `load`, given the records' columns, in which no key is repeated."""
         live = mask(map(is_not, saved, repeat(None)))
         assigned = self._table.restore(keys, live, integers(last_seen))
         self._clear(assigned.released)
-        slots, saved = assigned.slots[live], tuple(compress(saved, live.data))
+        slots = assigned.slots[live]
         for name, bank in self._banks.items():
-            found, states = present([by_monitor.get(name) for by_monitor in saved])
+            found, states = present([each.get(name) for each in saved if each is not None])
             if len(found) < len(slots):
                 bank.clear(slots)
             bank.load(slots[found], states)

@@ -10,7 +10,7 @@ from shiftwatch.detector.change import Snapshot
 from shiftwatch.pipeline.shard import Shard
 from shiftwatch.schemas.checkpoints import MANIFEST_KEY, CheckpointCodec, Manifest, key_of
 from shiftwatch.settings import Settings
-from shiftwatch.worker.batches import Place
+from shiftwatch.worker.batches import Place, keys_of, values_of
 from shiftwatch.worker.clients import Clients
 from shiftwatch.worker.compatibility import Rules, check_manifest
 from shiftwatch.worker.layout import Input, TopicError
@@ -87,5 +87,6 @@ class Inspector:
             for chunk in read_ranges(
                 reader, {(source.state_topic, number): bounds}, self._settings.kafka.timeout
             ):
-                loader.load((message.key(), message.value()) for message in filter(wanted, chunk))
+                messages = list(filter(wanted, chunk))
+                loader.load(keys_of(messages), values_of(messages))
         return loader, shard

@@ -1,10 +1,10 @@
 """Loads the records of one state partition into a shard."""
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from shiftwatch.detector.state import DamagedStateError
-from shiftwatch.pipeline.key_state import KeyState, key_states
+from shiftwatch.pipeline.key_state import KeyState
 from shiftwatch.pipeline.shard import Shard
 from shiftwatch.schemas.checkpoints import (
     MANIFEST_KEY,
@@ -19,8 +19,6 @@ from shiftwatch.schemas.checkpoints import (
 from shiftwatch.schemas.keys import key_text
 from shiftwatch.worker.compatibility import newer_format
 from shiftwatch.worker.layout import AFRESH
-
-_CHUNK_RECORDS = 512  # Few enough that their states stay in the processor's cache while they are loaded.
 
 
 class Loader:
@@ -37,14 +35,18 @@ class Loader:
         self._manifest: Manifest | None = None
         self._problems: dict[bytes, Exception] = {}
 
-    def load(self, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
+    def load(self, record_keys: Sequence[bytes | None], values: Sequence[bytes | None]) -> None:
         """Load some records. Problems are kept for `manifest` and `verify`."""
-        remaining = iter(records)
-        while chunk := list(islice(remaining, _CHUNK_RECORDS)):
-            if not self._problems and (columns := decode_whole_states(*zip(*chunk, strict=True))):
-                self._load_states(key_states(*columns))
-            else:
-                self._load_one_by_one(chunk)
+        if self._problems or not self._load_in_bulk(record_keys, values):
+            self._load_one_by_one(zip(record_keys, values, strict=True))
+
+    def _load_in_bulk(self, record_keys: Sequence[bytes | None], values: Sequence[bytes | None]) -> bool:
+        """Say whether it worked, which it does if the records are the sound states of distinct keys."""
+        if len(set(record_keys)) == len(values) > 0 and (columns := decode_whole_states(record_keys, values)):
+            with suppress(DamagedStateError):
+                self._shard.load_distinct(*columns)
+                return True
+        return False
 
     def _load_one_by_one(self, records: Iterable[tuple[bytes | None, bytes | None]]) -> None:
         states = []

@@ -21,7 +21,7 @@ from shiftwatch.worker.transactions import TIMEOUT_MS
 
 log = structlog.get_logger(__name__)
 
-_CHUNK_RECORDS = 4096
+_CHUNK_RECORDS = 1024  # Few enough that their states stay in the processor's cache while they are loaded.
 _WAIT_SECONDS = 0.005
 
 
@@ -38,7 +38,7 @@ class _Restore:
         self.progressed_at = time.monotonic()
 
     def take(self, run: Run) -> None:
-        self.loader.load(zip(keys_of(run.messages), values_of(run.messages), strict=True))
+        self.loader.load(keys_of(run.messages), values_of(run.messages))
         if run.end > self.position:
             self.position, self.progressed_at = run.end, time.monotonic()
 
