@@ -129,6 +129,12 @@ def test_nesting_is_limited_to_64_levels_even_in_fields_nobody_reads(encoding, e
     assert reasons_of(decode([nested(64), nested(65), wide], format=encoding)) == {1: "too_large"}
 
 
+@pytest.mark.parametrize("levels", [64, 1200])
+def test_an_escaped_quote_does_not_hide_the_nesting_of_utf16(levels):
+    text = '{"quote": "\\"", "a": ' + '{"a": ' * levels + "1" + "}" * (levels + 1)
+    assert reasons_of(decode([text.encode("utf-16")])) == {0: "undecodable"}
+
+
 def test_msgpack_that_announces_billions_of_items_is_refused():
     assert "cut short" in detail_of(b"\xdd\xff\xff\xff\xff", format="msgpack")
 

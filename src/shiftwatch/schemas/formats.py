@@ -8,12 +8,15 @@ from typing import Any
 import msgpack
 import msgspec
 
+from shiftwatch.schemas.input_settings import MAX_NESTING
+
 # Schema Registry's serializers put a zero byte and a four-byte schema id before each record.
 FRAME_BYTES = 5
 
 # What the parsers raise for a bad record.
 PARSE_ERRORS = (msgspec.DecodeError, ValueError, TypeError, OverflowError, RecursionError)
 
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _decode_json = msgspec.json.Decoder().decode
 _decode_msgpack = msgspec.msgpack.Decoder().decode
 
@@ -33,7 +36,19 @@ def parse_json(value: bytes) -> Any:
     try:
         return _decode_json(body)
     except PARSE_ERRORS:
-        return json.loads(_text(body), parse_int=_integer)
+        document = json.loads(_text(body), parse_int=_integer)
+    # A batch is screened for depth as UTF-8, which can mistake where the strings of UTF-16 end.
+    if body.startswith(_UTF16_MARKS) and _is_too_deep(document):
+        raise ValueError(f"it nests deeper than {MAX_NESTING} levels")
+    return document
+
+
+def _is_too_deep(document: Any) -> bool:
+    level = [document]
+    for _ in range(MAX_NESTING):
+        containers = [each for each in level if isinstance(each, dict | list)]
+        level = [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
+    return any(isinstance(each, dict | list) for each in level)
 
 
 def _integer(digits: str) -> int | float:
@@ -71,6 +86,6 @@ def parse_text(value: bytes) -> str:
 
 def _text(value: bytes) -> str:
     """Decode UTF-8, or UTF-16 after its mark. Bad bytes become surrogates, which no key or label may hold."""
-    if value.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if value.startswith(_UTF16_MARKS):
         return value.decode("utf-16")
     return value.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
