@@ -175,9 +175,10 @@ def test_a_password_in_the_address_is_refused_without_being_repeated():
     assert "s3cret" not in str(raised.value)
 
 
-def test_missing_files_are_named(registry, tmp_path):
-    with pytest.raises(ShiftwatchError, match="password_file"):
-        reader(registry, username="me", password_file=tmp_path / "absent")
+def test_the_setting_of_a_missing_file_is_named(registry, tmp_path):
+    with pytest.raises(ShiftwatchError, match="password_file") as raised:
+        reader(registry, username="me", password_file=tmp_path / "s3cret")
+    assert "s3cret" not in str(raised.value)
     with pytest.raises(ShiftwatchError, match="ca_file"):
         reader(registry, ca_file=tmp_path / "absent")
 

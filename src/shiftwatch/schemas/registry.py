@@ -110,10 +110,11 @@ def _authorization(settings: RegistrySettings) -> str | None:
         try:
             password = settings.password_file.read_bytes().rstrip(b"\r\n")
         except OSError as error:
+            # The path is left out: a password put here by mistake would be printed.
             raise ShiftwatchError(
-                f"cannot read input.registry.password_file {settings.password_file}: {error.strerror}. "
+                f"cannot read input.registry.password_file: {error.strerror}. "
                 "Name a file that holds the password."
-            ) from error
+            ) from None
     else:
         return None
     return "Basic " + base64.b64encode(f"{settings.username}:".encode() + password).decode()
