@@ -3,6 +3,7 @@
 import dataclasses
 import doctest
 from datetime import UTC, datetime, timedelta
+from time import tzset
 
 import msgpack
 import numpy as np
@@ -46,6 +47,17 @@ def test_times_may_be_datetimes_or_milliseconds():
     assert changes[0].time == milliseconds[changes[0].position]
     assert changes == Detector().update_many(STREAM, datetimes)
     assert changes == Detector().update_many(STREAM, milliseconds.astype("datetime64[ms]").astype("M8[ns]"))
+
+
+def test_a_datetime_without_a_zone_is_in_utc_on_any_machine(monkeypatch):
+    monkeypatch.setenv("TZ", "JST-9")
+    tzset()
+    try:
+        changes = Detector().update_many(STREAM, [datetime(1970, 1, 2)] * len(STREAM))
+    finally:
+        monkeypatch.undo()
+        tzset()
+    assert changes[0].time == 86_400_000
 
 
 def test_a_season_needs_times_and_times_must_match_the_values():

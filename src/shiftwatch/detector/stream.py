@@ -1,7 +1,7 @@
 """The detector for one stream, as a library."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import msgpack
@@ -45,8 +45,8 @@ class Detector:
     ) -> list[Change]:
         """Take observations in order, and return the alarms. After each one the detector starts afresh.
 
-        Times are datetimes or epoch milliseconds; only a season needs them. Raises ValueError, having
-        taken nothing, if any observation is NaN or infinite or cannot be scored.
+        Times are datetimes, in UTC unless they name a zone, or epoch milliseconds; only a season needs them.
+        Raises ValueError, having taken nothing, if any observation is NaN or infinite or cannot be scored.
         """
         rows = self._bank.prepare(values if isinstance(values, np.ndarray) else list(values))
         if not np.isfinite(rows).all():
@@ -57,6 +57,8 @@ class Detector:
         milliseconds = np.full(len(rows), NO_TIME) if times is None else _milliseconds(times)
         if len(milliseconds) != len(rows):
             raise ValueError(f"there are {len(milliseconds)} times for {len(rows)} observations")
+        if not rows.flags.writeable:
+            rows = rows.copy()  # numba would compile every kernel again for a read-only array
         slots = np.zeros(len(rows), np.int64)
         return self._bank.advance(slots, slots.view(np.uint64), rows, milliseconds)
 
@@ -89,5 +91,10 @@ class Detector:
 def _milliseconds(times: Iterable[datetime | int]) -> Any:
     if isinstance(times, np.ndarray) and times.dtype.kind in "iM":
         return times.astype("datetime64[ms]").astype(np.int64)
-    numbers = [round(time.timestamp() * 1000) if isinstance(time, datetime) else time for time in times]
-    return np.array(numbers, np.int64)
+    return np.array(
+        [_from_datetime(time) if isinstance(time, datetime) else time for time in times], np.int64
+    )
+
+
+def _from_datetime(time: datetime) -> int:
+    return round((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp() * 1000)
