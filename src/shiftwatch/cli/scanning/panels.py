@@ -169,7 +169,7 @@ def _drawn(panel: Panel, points: Points) -> NDArray[np.float64]:
 
 def _check_image(image: Path) -> None:
     if find_spec("matplotlib") is None:
-        raise ShiftwatchError("--plot needs matplotlib. Install Shiftwatch with its extra: shiftwatch[plot]")
+        raise ShiftwatchError("--plot needs matplotlib. Install it with: pip install matplotlib")
     if image.suffix.lower() not in _IMAGE_TYPES:
         raise ShiftwatchError(f"--plot {plain(str(image))}: end the name in {', '.join(_IMAGE_TYPES)}.")
     if not image.parent.is_dir():
