@@ -30,6 +30,7 @@ PREFIX = "shiftwatch_"
 _NOT_SETTINGS = re.compile(r"config|test_.*|(.*_)?service_(host|port.*)|(.*_)?port_\d+_(tcp|udp|sctp).*")
 _BUDGETS = frozenset({"arl", "pfa"})
 _PROPERTY_TABLES = (["kafka", "client"], ["kafka", "client_files"])
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # PowerShell's `>` writes UTF-16.
 
 
 class MonitorOverrides(Section):
@@ -73,10 +74,6 @@ class Settings(BaseSettings):
         """Return one partition's limits: a fixed share, so that it does not matter which worker has it."""
         return KeySettings(limit=-(-self.state.max_keys // partitions), idle_seconds=self.state.idle_expiry)
 
-    @property
-    def keys(self) -> KeySettings:
-        return self.key_settings()
-
     def _resolve(self, name: str, overrides: MonitorOverrides) -> Monitor:
         with _explained(InputSettings, "monitors", name, "input"):
             reading = self.input.overridden(overrides.input)
@@ -111,9 +108,7 @@ def _explained(model: type[BaseModel], *section: str) -> Iterator[None]:
 def _read_file(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
-        is_utf16 = content.startswith(
-            (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        )  # PowerShell's `>` writes it.
+        is_utf16 = content.startswith(_UTF16_MARKS)
         return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise SettingsError(f"Cannot read the settings file {path}: {error.strerror}.") from None
