@@ -58,3 +58,14 @@ def test_arrays_of_unequal_length_never_reach_the_kernel():
         bank.advance(slots, hashes[:4], rows, times)
     with pytest.raises(ValueError, match="negative"):
         bank.advance(slots - 1, hashes, rows, times)
+
+
+def test_a_vector_scores_the_same_whatever_the_lengths_in_its_batch():
+    vectors = [STREAM[start : start + (3, 5, 9)[start % 3]].tolist() for start in range(60)]
+    together, singly = (
+        Bank(DetectorSettings(score={"kind": "vector", "dimensions": 6, "warmup": 10})) for _ in "ab"
+    )
+    expected = together.trace(*batch(together, vectors)).p_value
+    found = [singly.trace(*batch(singly, [vector])).p_value[0] for vector in vectors]
+    np.testing.assert_array_equal(found, expected)
+    assert singly.prepare([[1.0, 2.0]]).shape == (1, 2)

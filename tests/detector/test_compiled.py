@@ -36,3 +36,16 @@ def test_an_edit_to_a_helper_of_a_kernel_gives_another_cache(monkeypatch, tmp_pa
     assert find_directory() == first
     (package / "helper.py").write_text("from shiftwatch.detector.compiled import step, view")
     assert find_directory() != first
+
+
+def test_so_does_an_edit_to_a_constant_that_a_kernel_imports(monkeypatch, tmp_path):
+    package = tmp_path / "package" / "detector"
+    package.mkdir(parents=True)
+    monkeypatch.setattr(compiled, "__file__", str(package / "compiled.py"))
+    (package / "helper.py").write_text(
+        "from shiftwatch.detector.compiled import step\nfrom shiftwatch.detector.limits import MOST"
+    )
+    (package / "limits.py").write_text("MOST = 1")
+    first = find_directory()
+    (package / "limits.py").write_text("MOST = 2")
+    assert find_directory() != first

@@ -261,6 +261,12 @@ def test_a_record_holds_one_vector_or_an_array_of_them():
     assert reasons_of(events) == {3: "invalid_value", 4: "invalid_value", 5: "invalid_value", 6: "non_finite"}
 
 
+def test_a_record_of_too_many_vectors_is_refused():
+    events = decode([{"value": [[1]] * 10_001}, {"value": [1] * 300}], detector={"score": "vector"})
+    assert events.observations["default"].rows.shape == (1, 300)
+    assert reasons_of(events) == {0: "too_large"}
+
+
 @pytest.mark.parametrize(("path", "lengths"), [("value", [5, 3, 1]), (".", [1, 1, 2])])
 def test_a_function_of_the_user_gets_each_value_as_it_was_decoded(path, lengths):
     records = [{"value": "hello"}, {"value": [1, 2, 3]}, {"value": {"a": 1}, "more": 1}]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shiftwatch.detector import dependence
 from shiftwatch.detector.betting import bet, forget_evidence, log_statistic
 from shiftwatch.detector.cells import cell_of
-from shiftwatch.detector.compiled import Floats, Integers, Record, hot_kernel, step
+from shiftwatch.detector.compiled import Floats, Integers, Record, kernel, step
 from shiftwatch.detector.draws import draw
 from shiftwatch.detector.estimate import summarise
 from shiftwatch.detector.intrinsics import prefetch
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
     """Empty without a season."""
 
 
-@hot_kernel
+@kernel
 def advance(plan: Plan, work: Workspace, batch: Batch, findings: Record, trace: Record) -> int:
     """Take each event through its key's detector; fill `trace` unless empty. Returns how many alarmed."""
     found = 0

@@ -85,7 +85,7 @@ class Bank:
     def _advance(
         self, slots: Integers, key_hashes: NDArray[np.uint64], rows: Floats, times: Integers, trace: Any
     ) -> list[Change]:
-        if rows.shape != (len(slots), self._width) or not len(slots) == len(key_hashes) == len(times):
+        if rows.shape[1] < self._width or not len(slots) == len(key_hashes) == len(rows) == len(times):
             raise ValueError("a batch needs one slot, key hash, prepared row and time for each event")
         season, times = self._settings.season, np.ascontiguousarray(times, np.int64)
         batch = Batch(

@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -24,12 +25,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
-    return _cached(function, _nrt=True)
+    """Compile a function that Python calls, and keep the machine code on disk.
 
-
-def hot_kernel(function: _Function) -> _Function:
-    """Like `kernel`, with no reference counting: faster, but it cannot allocate or return an array."""
+    It counts no references, which is faster, so it cannot allocate or return an array.
+    """
     return _cached(function, _nrt=False)
 
 
@@ -87,10 +86,13 @@ def _cache_directory() -> Path | None:
 
 
 def _source_digest() -> str:
-    package = Path(__file__).parent.parent
-    sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
-    compiled = b"".join(source for source in sources if b"detector.compiled import" in source)
-    return "kernels-" + hashlib.sha256(compiled).hexdigest()[:16]
+    """Of every module with compiled code, and of those that it imports, whose constants are compiled in."""
+    paths = Path(__file__).parent.parent.glob("*/*.py")
+    sources = {f"{path.parent.name}.{path.stem}": path.read_text("utf-8") for path in paths}
+    compiled = {name for name, source in sources.items() if "detector.compiled import" in source}
+    imported = re.findall(r"from shiftwatch\.(\w+\.\w+) import", "".join(map(sources.__getitem__, compiled)))
+    text = "".join(sources.get(name, "") for name in sorted(compiled.union(imported)))
+    return "kernels-" + hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _temporary_copy(directory: Path) -> Path | None:

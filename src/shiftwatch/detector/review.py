@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.detector.betting import log_statistic
 from shiftwatch.detector.categories import BUCKETS
-from shiftwatch.detector.compiled import Floats, Integers, hot_kernel, step
+from shiftwatch.detector.compiled import Floats, Integers, kernel, step
 from shiftwatch.detector.dependence import group_power
 from shiftwatch.detector.landmarks import Landmarks, quantile
 from shiftwatch.detector.plan import Plan, Workspace
@@ -19,7 +19,7 @@ from shiftwatch.detector.state import (
 )
 
 
-@hot_kernel
+@kernel
 def read_state(plan: Plan, work: Workspace, row: int, quantiles: Floats, kappas: Floats) -> float:
     """Return the log statistic, fill in `kappas`, and replace each share in `quantiles` by its quantile."""
     layout = plan.layout
@@ -31,7 +31,7 @@ def read_state(plan: Plan, work: Workspace, row: int, quantiles: Floats, kappas:
     return log_statistic(plan, row)
 
 
-@hot_kernel
+@kernel
 def are_sound(layout: Layout, rows: Integers) -> bool:
     """Whether every count that the kernels index by, or make a p-value from, is within its bounds."""
     sound = True

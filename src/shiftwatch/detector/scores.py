@@ -34,14 +34,14 @@ class ScoreFunctionError(ShiftwatchError):
 
 
 def row_maker(score: ScoreSettings) -> tuple[Callable[[Any], Floats], int]:
-    """The function from observations to rows, and a row's width. Imports a user's function, if any."""
+    """The function from observations to rows, and a row's least width. Imports a user's function, if any."""
     match score:
         case DistanceScore():
             return partial(_beside_value, lambda values: np.abs(values - score.centre)), 2
         case LikelihoodRatioScore():
             return partial(_beside_value, partial(_log_ratio, score.before, score.after)), 2
         case VectorScore():
-            return partial(vector_rows, dimensions=score.dimensions), score.dimensions
+            return partial(vector_rows, dimensions=score.dimensions), 1
         case FunctionScore():
             return partial(_user_rows, load_function(score.function)), 1
     if score.kind == "category":

@@ -6,24 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.detector.compiled import Floats, rare_step
+from shiftwatch.detector.compiled import Floats, rare_step, step
 
 
 def vector_rows(vectors: Sequence[Any], dimensions: int) -> Floats:
-    """A row of fixed length for each vector, NaN for anything that is not a flat list of numbers."""
+    """A row for each vector, NaN for anything that is not a flat list of numbers.
+
+    Rows are as long as the longest vector, up to `dimensions`. Missing coordinates count as zero.
+    """
     try:
         return _folded(np.asarray(vectors, np.float64), dimensions)
     except (TypeError, ValueError, OverflowError):
         if len(vectors) <= 1:
-            return np.full((len(vectors), dimensions), np.nan)
-        return np.vstack([vector_rows([vector], dimensions) for vector in vectors])
+            return np.full((len(vectors), 1), np.nan)
+    singles = [vector_rows([vector], dimensions)[0] for vector in vectors]
+    rows = np.zeros((len(singles), max(map(len, singles))))
+    for row, single in zip(rows, singles, strict=True):
+        row[: len(single)] = single
+    return rows
 
 
 def _folded(vectors: Floats, dimensions: int) -> Floats:
-    """Pad short vectors with zeros, and add up the stretches of long ones."""
+    """Add up the stretches of vectors that are too long."""
     if vectors.ndim != 2 or vectors.shape[1] == 0:
         raise ValueError("not vectors")
-    rows = np.zeros((len(vectors), dimensions))
+    rows = np.zeros((len(vectors), min(vectors.shape[1], dimensions)))
     with np.errstate(all="ignore"):
         for start in range(0, vectors.shape[1], dimensions):
             stretch = vectors[:, start : start + dimensions]
@@ -35,9 +42,10 @@ def _folded(vectors: Floats, dimensions: int) -> Floats:
 def warm_up(vector: Floats, seen: int, centre: Floats, squares: Floats) -> None:
     """Take the `seen`-th vector into each coordinate's mean and sum of squared deviations."""
     for axis in range(len(centre)):
-        deviation = vector[axis] - centre[axis]
+        coordinate = _coordinate(vector, axis)
+        deviation = coordinate - centre[axis]
         centre[axis] += deviation / seen
-        squares[axis] += deviation * (vector[axis] - centre[axis])
+        squares[axis] += deviation * (coordinate - centre[axis])
 
 
 @rare_step
@@ -46,5 +54,10 @@ def distance(vector: Floats, warmup: int, centre: Floats, squares: Floats) -> fl
     total = 0.0
     for axis in range(len(centre)):
         variance = squares[axis] / (warmup - 1)
-        total += (vector[axis] - centre[axis]) ** 2 / (variance if variance > 0 else 1.0)
+        total += (_coordinate(vector, axis) - centre[axis]) ** 2 / (variance if variance > 0 else 1.0)
     return math.sqrt(total) if total < math.inf else 1e154
+
+
+@step
+def _coordinate(vector: Floats, axis: int) -> float:
+    return float(vector[axis]) if axis < len(vector) else 0.0

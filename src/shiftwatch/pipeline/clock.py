@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.detector.change import NO_TIME
-from shiftwatch.detector.compiled import Integers, Record, hot_kernel, step
+from shiftwatch.detector.compiled import Integers, Record, kernel, step
 from shiftwatch.pipeline.events import IGNORE
 
 TICKS_PER_PERIOD = 8
@@ -52,7 +52,7 @@ class IdleClock:
         return readings
 
 
-@hot_kernel
+@kernel
 def _advance(
     state: NDArray[np.void],
     timestamps: Integers,

@@ -138,6 +138,9 @@ class Decoder:
         for position, item in invalid.items():
             detail = f"{field} holds {shown(item)}, not {_EXPECTED[observes]}{self._hint(batch, position)}"
             batch.refuse(position, Reason.INVALID_VALUE, detail)
+        if observes == "vector":
+            for position in positions(np.bincount(records) > MAX_VECTORS):
+                batch.refuse(position, Reason.TOO_LARGE, f"{field} holds more than {MAX_VECTORS} vectors")
         if batch.refusals:
             kept = batch.readable[records]
             records, raw = (
@@ -168,6 +171,7 @@ class Decoder:
         return f"; it looks like {likely}" if likely else ""
 
 
+MAX_VECTORS = 10_000  # in one record: each may be padded to the longest in its batch
 _GOOD_KEYS = "a key must be a number, bytes or UTF-8 text, and not empty"
 _KEYLESS = "the record has no key: give it one, or name a field in input.key"
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.detector.change import NO_TIME
-from shiftwatch.detector.compiled import Floats, Integers, hot_kernel, rare_step, step
+from shiftwatch.detector.compiled import Floats, Integers, kernel, rare_step, step
 from shiftwatch.pipeline.decimals import Bytes, read_number
 from shiftwatch.pipeline.packed import Packed, pack
 from shiftwatch.pipeline.times import FIRST_LIKELY_NUMERIC_TIME, time_of_number, time_of_text
@@ -58,7 +58,7 @@ class FlatJson:
         return Numbers(found.values[:count], found.records[:count], found.fields[:count], found.times)
 
 
-@hot_kernel
+@kernel
 def _read_all(text: Bytes, names: Packed, watched: int, max_bytes: int, found: Numbers) -> int:
     """Return how many numbers were found."""
     start = count = 0

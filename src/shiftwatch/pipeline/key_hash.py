@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detector.compiled import Integers, hot_kernel, step
+from shiftwatch.detector.compiled import Integers, kernel, step
 from shiftwatch.pipeline.packed import Packed
 
 Hashes = NDArray[np.uint64]
@@ -15,7 +15,7 @@ def key_hashes(keys: Packed) -> Hashes:
     return hashes
 
 
-@hot_kernel
+@kernel
 def _hash_all(data: NDArray[np.uint8], bounds: Integers, hashes: Hashes) -> None:
     """Start from the length, then mix in each little-endian word of eight bytes, and last what remains."""
     for position in range(len(hashes)):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detector.compiled import Integers, hot_kernel, rare_step, step
+from shiftwatch.detector.compiled import Integers, kernel, rare_step, step
 from shiftwatch.detector.intrinsics import prefetch
 from shiftwatch.pipeline.clock import Readings
 from shiftwatch.pipeline.events import FORGET, IGNORE
@@ -45,7 +45,7 @@ class Index(NamedTuple):
     counts: NDArray[Any]  # one record
 
 
-@hot_kernel
+@kernel
 def assign(
     index: Index,
     keys: Packed,
@@ -84,21 +84,21 @@ def assign(
             entry.last_seen, entry.changed = readings.now[position], True
 
 
-@hot_kernel
+@kernel
 def find(index: Index, keys: Packed, hashes: Hashes, slots: Integers) -> None:
     for position in range(len(slots)):
         key = keys.data[keys.bounds[position] : keys.bounds[position + 1]]
         slots[position] = _slot_in(index, _probe(index, key, _tag(hashes[position])))
 
 
-@hot_kernel
+@kernel
 def free(index: Index, slots: Integers) -> None:
     counts = index.counts[0]
     for slot in slots:
         index.entries[slot].start, counts.first_free = counts.first_free, slot
 
 
-@hot_kernel
+@kernel
 def fill_buckets(index: Index) -> None:
     """Enter every key in buckets that are all empty."""
     last = len(index.buckets) - 1
@@ -111,7 +111,7 @@ def fill_buckets(index: Index) -> None:
             index.buckets[bucket].tag, index.buckets[bucket].occupant = entry.tag, slot + 1
 
 
-@hot_kernel
+@kernel
 def gather(index: Index, slots: Integers, into: NDArray[np.uint8]) -> None:
     """Copy the keys of these slots, one after another."""
     at = 0

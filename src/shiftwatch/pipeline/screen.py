@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detector.compiled import Integers, hot_kernel, rare_step, step
+from shiftwatch.detector.compiled import Integers, kernel, rare_step, step
 from shiftwatch.pipeline.packed import Packed
 from shiftwatch.schemas.formats import FRAME_BYTES
 from shiftwatch.schemas.input_settings import MAX_NESTING
@@ -31,7 +31,7 @@ def screen(values: Packed, encoding: str, max_bytes: int) -> Bytes:
     return verdicts
 
 
-@hot_kernel
+@kernel
 def _screen_json(data: Bytes, bounds: Integers, verdicts: Bytes) -> None:
     for position in range(len(verdicts)):
         if verdicts[position] != PLAIN:
@@ -98,7 +98,7 @@ def _msgpack_heads() -> NDArray[np.void]:
 _MSGPACK_HEADS = _msgpack_heads()
 
 
-@hot_kernel
+@kernel
 def _screen_msgpack(
     data: Bytes, bounds: Integers, heads: NDArray[np.void], owed: Integers, verdicts: Bytes
 ) -> None:

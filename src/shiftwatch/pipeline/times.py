@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.detector.change import NO_TIME
-from shiftwatch.detector.compiled import Floats, Integers, hot_kernel, step
+from shiftwatch.detector.compiled import Floats, Integers, kernel, step
 from shiftwatch.pipeline.cells import to_floats
 from shiftwatch.pipeline.packed import mask, pack_ascii, positions
 from shiftwatch.schemas.times import EARLIEST, LATEST, MICROSECONDS_PER_UNIT, UNIT_BOUNDS, epoch_milliseconds
@@ -63,13 +63,13 @@ def _from_text(cells: list[str]) -> Integers:
     return times
 
 
-@hot_kernel
+@kernel
 def _read_numbers(numbers: Floats, times: Integers) -> None:
     for position in range(len(times)):
         times[position] = time_of_number(numbers[position])
 
 
-@hot_kernel
+@kernel
 def _read_texts(data: Bytes, bounds: Integers, times: Integers) -> None:
     for position in range(len(times)):
         times[position] = time_of_text(data[bounds[position] : bounds[position + 1]])
