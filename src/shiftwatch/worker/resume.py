@@ -76,7 +76,8 @@ def _ignoring_gaps(name: str, offsets: Offsets, checkpoint: int | None, kafka: K
         raise OffsetError(
             f"The group's offset for {name} was moved back to {committed}, but the saved state has seen "
             f"everything before {checkpoint} and would count those events twice. Move the offset to "
-            f"{checkpoint}; or, to examine them again, {AFRESH}."
+            f"{checkpoint}; or, to examine them again, {AFRESH}. If nobody moved it, restart the broker "
+            "that coordinates the group: it may have loaded its offsets only in part."
         )
     if offsets.moved and committed > checkpoint:
         warning = (
