@@ -94,7 +94,8 @@ class Experiments:
 
     @cached_property
     def million(self) -> ManyKeys:
-        topic, group = self._fill(max(int(1e6 * min(self.scale, 1)), 200_000), 5_000_000), self._name()
+        keys = max(int(1e6 * min(self.scale, 1)), 200_000)
+        topic, group = self._fill(keys, 3_000_000, history=64), self._name()
         return ManyKeys(topic.workload.keys, self._run(topic, group), self._restore(topic, group))
 
     @property
@@ -126,9 +127,9 @@ class Experiments:
     @cached_property
     def start(self) -> tuple[float, float]:
         """The median seconds from starting a worker to its subscribing, and its resident bytes by then."""
-        topic, rounds = self._fill(1, 0), []
-        for _ in range(1 + _ROUNDS):  # The first may have to compile.
-            with WorkerProcess(topic, self._name()) as worker:
+        topic, group, rounds = self._fill(1, 0), self._name(), []
+        for _ in range(1 + _ROUNDS):  # The first creates the topics, and may have to compile.
+            with WorkerProcess(topic, group) as worker:
                 seconds = worker.logged("Subscribed")["at"] - worker.started_at
                 rounds.append((seconds, worker.metrics()["process_resident_memory_bytes"]))
         return sorted(rounds[1:])[_ROUNDS // 2]
@@ -139,7 +140,7 @@ class Experiments:
 
     @cached_property
     def _large_group(self) -> tuple[Topic, str, Run]:
-        topic, group = self._fill(100_000, 4_000_000), self._name()
+        topic, group = self._fill(100_000, 2_000_000), self._name()
         return topic, group, self._run(topic, group)
 
     def _beside_bare_loop(self, topic: Topic, rounds: int) -> tuple[Rate, Rate]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
-from benchmarks.speed.traffic import HISTORY, PARTITIONS, BenchmarkError, Topic, Workload
+from benchmarks.speed.traffic import PARTITIONS, BenchmarkError, Topic, Workload
 from benchmarks.speed.worker import PATIENCE_SECONDS, WorkerProcess
 from shiftwatch.settings.sections import KafkaSettings
 from shiftwatch.worker.clients import Clients
@@ -71,7 +71,7 @@ def drain(topic: Topic, workers: Sequence[WorkerProcess]) -> Rate:
 def _past_histories(workload: Workload, metrics: Counter[str]) -> bool:
     """A history holds more values than other records, so the two counters tell how many were read."""
     surplus = metrics["events_total"] - metrics["records_total"] * workload.values_each
-    return surplus >= workload.keys * (HISTORY - workload.values_each)
+    return surplus >= workload.keys * (workload.history - workload.values_each)
 
 
 def bare_loop(topic: Topic) -> Rate:

@@ -32,6 +32,7 @@ class Workload:
     records: int  # after the keys' histories
     format: str = "json"
     values_each: int = 1
+    history: int = HISTORY
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Sender:
         self.bytes_sent = 0
 
     def send_histories(self) -> None:
-        pool = self._encoded(HISTORY)
+        pool = self._encoded(self._topic.workload.history)
         for start in range(0, len(self._keys), _CHUNK):
             keys = self._keys[start : start + _CHUNK].tolist()
             self._send(keys, self._draw(pool, len(keys)))
@@ -106,7 +107,7 @@ def unique_name() -> str:
 
 
 def fill(broker: str, name: str, workload: Workload) -> Topic:
-    """Create a topic and send it the workload. Blocks for about a second a million records."""
+    """Create a topic and send it the workload. Blocks for seconds a million records."""
     ensure_topic(AdminClient({"bootstrap.servers": broker}), name, PARTITIONS)
     topic = Topic(broker, name, workload)
     sender = Sender(topic, linger_ms=20)

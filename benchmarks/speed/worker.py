@@ -31,7 +31,7 @@ def state_topic(group: str, topic: Topic) -> str:
 
 
 class WorkerProcess:
-    """A worker with default settings, but for its addresses and input format."""
+    """A worker with default settings, but for its addresses, input format and time to shut down."""
 
     def __init__(self, topic: Topic, group: str, core: int | None = None) -> None:
         """With `core`, all of its threads run on that one."""
@@ -41,6 +41,7 @@ class WorkerProcess:
             "KAFKA__INPUT_TOPICS": topic.name,
             "KAFKA__ALARM_TOPIC": alarm_topic(group),
             "INPUT__FORMAT": topic.workload.format,
+            "KAFKA__SHUTDOWN_TIMEOUT": str(PATIENCE_SECONDS),
             "HTTP__PORT": "0",
         }
         environment = os.environ | {f"SHIFTWATCH_{name}": value for name, value in settings.items()}
