@@ -21,7 +21,7 @@ _VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Blocks for ten to twenty-five minutes, printing each row as it is measured. A missed target is no error."""
+    """Blocks for up to half an hour, printing each row as it comes. A missed target is no error."""
     options = _parse(arguments)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("confluent-kafka", "numba"))
     print(f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}, {libraries}\n")

@@ -44,12 +44,16 @@ class Committer:
         self._ended_at = 0.0
         self._rested_at = 0.0
 
-    def commit_if_due(self, partitions: Sequence[Partition]) -> None:
-        """Commit the output if it is time, and then checkpoint at most one partition."""
+    def commit_if_due(self, partitions: Sequence[Partition], *, behind: bool = False) -> None:
+        """Commit the output if it is time, and then checkpoint at most one partition.
+
+        A worker that is `behind` does not hurry for an alarm: a commit after each batch would keep it behind.
+        """
         now = time.monotonic()
         if now < self._not_before:
             return
-        pause = _PAUSE_WITH_ALARMS if any(partition.alarms for partition in partitions) else _PAUSE
+        hurried = not behind and any(partition.alarms for partition in partitions)
+        pause = _PAUSE_WITH_ALARMS if hurried else _PAUSE
         if now - self._ended_at < pause or not self._commit_output(partitions):
             return
         state = self._settings.state

@@ -34,6 +34,7 @@ class Intake:
         """Blocks while the compiled kernels load, or compile if this is their first use."""
         monitors, topics = settings.resolved_monitors(), settings.kafka.input_topics
         self.outage: str | None = None  # Why the schema registry is holding up the input, if it is.
+        self.behind = False  # Whether the last read filled its batch.
         self.guards = {topic: RefusalGuard(topic, settings.kafka.max_refused) for topic in topics}
         self._unfed = UnfedMonitors(monitor.name for monitor in monitors)
         self._metrics = metrics
@@ -87,7 +88,9 @@ class Intake:
         return lags
 
     def _read(self, wait: float) -> list[Partition]:
-        runs, errors = split(self._reader.consume(_BATCH_RECORDS, wait), one_topic=len(self.guards) == 1)
+        batch = self._reader.consume(_BATCH_RECORDS, wait)
+        self.behind = len(batch) == _BATCH_RECORDS
+        runs, errors = split(batch, one_topic=len(self.guards) == 1)
         self._waiting = {place: run for place, run in runs.items() if place in self._partitions}
         out_of_range = []
         for error in errors:

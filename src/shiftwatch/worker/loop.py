@@ -102,7 +102,9 @@ class Worker:
                 self._intake.add(partition)
         for partition in self._intake.step(0 if len(self._restorer) else _BATCH_WAIT_SECONDS):
             self._cross_gap(partition)
-        self._committer.commit_if_due(self._committable(self._partitions.values()))
+        self._committer.commit_if_due(
+            self._committable(self._partitions.values()), behind=self._intake.behind
+        )
         if time.monotonic() - self._reported_at > _REPORT_SECONDS:
             self._watch.poll()
             self._transactions.poll()
