@@ -35,7 +35,7 @@ spec:
           ports:
             - name: http
               containerPort: 8080
-          # 400 MB + 250,000 keys x 1 monitor x 2 KB, since one worker may be left with every key.
+          # 450 MB + 250,000 keys x 1 monitor x 2 KB, since one worker may be left with every key.
           # There is no CPU limit: throttling would only delay alarms. docs/deploy.md explains both.
           resources:
             requests:

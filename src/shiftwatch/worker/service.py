@@ -14,9 +14,13 @@ from shiftwatch.worker.startup import wait_for_inputs
 
 log = structlog.get_logger(__name__)
 
+# Loading the compiler, and then every batch, would set off many collections at Python's default of 700.
+_OBJECTS_PER_COLLECTION = 100_000
+
 
 def serve(settings: Settings) -> None:
     """Run a worker until SIGTERM or SIGINT. Call it from the main thread. Raises ShiftwatchError."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     started = threading.Event()
     stop = stop_on_signals(settings.kafka.shutdown_timeout, started)
     health, metrics, clients = Health(settings.kafka.timeout), Metrics(), Clients(settings.kafka)
@@ -27,13 +31,7 @@ def serve(settings: Settings) -> None:
         from shiftwatch.worker.loop import Worker  # Loads numba: by now, most mistakes have been reported.
 
         worker = Worker(settings, clients, inputs, health, metrics)
-        _calm_garbage_collector()
+        gc.freeze()  # What is loaded by now stays, and need not be looked through again.
         started.set()
         worker.run(stop)
     log.info("Stopped")
-
-
-def _calm_garbage_collector() -> None:
-    """A batch is thousands of short-lived messages, which would set off a collection every 700."""
-    gc.freeze()
-    gc.set_threshold(100_000)
