@@ -19,6 +19,7 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
     {},
     {"arl": 10_000},
     {"arl": 1000},
+    {"arl": 1000, "min_effect": 1},
     {"season": "day"},
     {"season": "day", "arl": 2000},
     {"season": "day", "arl": 1000},

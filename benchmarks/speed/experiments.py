@@ -116,13 +116,14 @@ class Experiments:
         return Restore(*map(statistics.median, zip(*rounds, strict=True)))
 
     @cached_property
-    def live(self) -> tuple[Rate, Live]:
-        """At 100,000 keys: the worker flat out, and then at half that rate."""
+    def live(self) -> tuple[Rate, Live, Live]:
+        """At 100,000 keys: flat out, at half that rate, and at a fifth for a round of checkpoints."""
         _ = self.restore  # First, while the state topic is short.
         topic, group, run = self._large_group
         with WorkerProcess(topic, group) as worker:
             worker.restore_seconds()
-            return run.rate, run_live(topic, group, worker, run.rate.per_second / 2, 60 * self.scale)
+            half = run_live(topic, group, worker, run.rate.per_second / 2, 30 * self.scale)
+            return run.rate, half, run_live(topic, group, worker, run.rate.per_second / 5, 120 * self.scale)
 
     @cached_property
     def start(self) -> tuple[float, float]:

@@ -69,7 +69,7 @@ def _alarm_reader(broker: str, name: str) -> Consumer:
 
 def _send_steadily(topic: Topic, rate: float, seconds: float) -> tuple[float, float, int]:
     """Return when sending began, the rate achieved and the bytes sent."""
-    sender, random = Sender(topic, linger_ms=5, seed=1), np.random.default_rng(0)
+    sender, random = Sender(topic, linger_ms=20, seed=1), np.random.default_rng(0)
     started, events, probe_events = time.time(), 0, 0
     while (elapsed := time.time() - started) < seconds:
         due = min(int(elapsed * rate) - events, int(rate * 0.05))

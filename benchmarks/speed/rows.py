@@ -90,18 +90,19 @@ def restore(run: Experiments) -> Rows:
 
 
 def latency(run: Experiments) -> Rows:
-    """Alarm latency and state traffic, at half load with 100,000 keys."""
-    flat_out, live = run.live
-    median, tail, most = np.quantile(live.latencies, [0.5, 0.99, 1]) * 1000
+    """Alarm latency and state traffic, with 100,000 keys."""
+    flat_out, half, fifth = run.live
     yield Row("Worker, 100,000 keys", _rate(flat_out))
-    load = f"{live.events_per_second:,.0f} events a second"
-    yield Row("Half load", f"{load}, {len(live.latencies):,} alarms, {live.checkpoints} checkpoints")
-    yield Row("Alarm latency, median", f"{median:.0f} ms", "under 200 ms", median < 200)
-    yield Row(
-        "Alarm latency, 99th percentile", f"{tail:.0f} ms (longest {most:.0f})", "under 1 s", tail < 1000
-    )
-    share = live.state_bytes / live.input_bytes
-    yield Row("Bytes to the state topic, against the input", f"{share:.0%}", "at most 100%", share <= 1)
+    for name, live in {"Half load": half, "A fifth of full load": fifth}.items():
+        median, tail, most = np.quantile(live.latencies, [0.5, 0.99, 1]) * 1000
+        load = f"{live.events_per_second:,.0f} events a second"
+        yield Row(name, f"{load}, {len(live.latencies):,} alarms, {live.checkpoints} checkpoints")
+        yield Row("Alarm latency, median", f"{median:.0f} ms", "under 200 ms", median < 200)
+        slowest = f"{tail:.0f} ms (longest {most:.0f})"
+        yield Row("Alarm latency, 99th percentile", slowest, "under 1 s", tail < 1000)
+    share = (half.state_bytes + fifth.state_bytes) / (half.input_bytes + fifth.input_bytes)
+    met = share <= 1 if half.checkpoints + fifth.checkpoints else None
+    yield Row("Bytes to the state topic, against the input", f"{share:.0%}", "at most 100%", met)
 
 
 def detectors(run: Experiments) -> Rows:

@@ -69,3 +69,13 @@ def test_a_vector_scores_the_same_whatever_the_lengths_in_its_batch():
     found = [singly.trace(*batch(singly, [vector])).p_value[0] for vector in vectors]
     np.testing.assert_array_equal(found, expected)
     assert singly.prepare([[1.0, 2.0]]).shape == (1, 2)
+
+
+def test_a_large_batch_over_many_keys_gives_its_alarms_in_the_order_of_its_events():
+    """Such a batch is grouped by key before it is advanced. A trace never is."""
+    slots = np.random.default_rng(1).integers(500, size=len(STREAM))
+    grouped, plain = (Bank(DetectorSettings(arl=20)) for _ in "ab")
+    events = slots, slots.astype(np.uint64), plain.prepare(STREAM), np.arange(len(STREAM))
+    expected = plain.trace(*events).changes
+    assert len(expected) > 20
+    assert grouped.advance(*events) == expected

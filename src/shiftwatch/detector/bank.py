@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from shiftwatch.detector.storage import Pool, Rows
 from shiftwatch.detector.verdict import FINDING
 
 _SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_CACHED_ROWS = 200
 _NO_STRATA = np.empty(0, np.int64)
 _NO_TRACE = np.empty(0, TRACE)
 
@@ -74,7 +77,12 @@ class Bank:
         self, slots: Integers, key_hashes: NDArray[np.uint64], rows: Floats, times: Integers
     ) -> list[Change]:
         """Give each prepared row to the detector at its slot, in order, and return the alarms."""
-        return self._advance(slots, key_hashes, rows, times, _NO_TRACE)
+        if not _gains_by_grouping(slots) or not len(slots) == len(key_hashes) == len(rows) == len(times):
+            return self._advance(slots, key_hashes, rows, times, _NO_TRACE)
+        order = np.argsort(slots.astype(np.uint16), kind="stable")  # a radix sort, for so narrow a type
+        changes = self._advance(slots[order], key_hashes[order], rows.take(order, 0), times[order], _NO_TRACE)
+        changes = [replace(change, position=int(order[change.position])) for change in changes]
+        return sorted(changes, key=attrgetter("position"))
 
     def trace(self, slots: Integers, key_hashes: NDArray[np.uint64], rows: Floats, times: Integers) -> Trace:
         """Like `advance`, and also report on every event."""
@@ -167,6 +175,11 @@ class Bank:
 
     def _workspace(self) -> Workspace:
         return Workspace(self._per_bet, self._pool.values, self._pool.merging)
+
+
+def _gains_by_grouping(slots: Integers) -> bool:
+    """Whether the rows outgrow the processor's nearest caches, yet each has several events to take."""
+    return len(slots) > 2 * _CACHED_ROWS and _CACHED_ROWS < slots.max() < len(slots) // 2
 
 
 def _known_time(time: np.int64) -> int | None:
