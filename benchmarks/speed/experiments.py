@@ -95,7 +95,7 @@ class Experiments:
     @cached_property
     def million(self) -> ManyKeys:
         keys = max(int(1e6 * min(self.scale, 1)), 200_000)
-        topic, group = self._fill(keys, 3_000_000, history=64), self._name()
+        topic, group = self._fill(keys, 8_000_000, history=64), self._name()
         return ManyKeys(topic.workload.keys, self._run(topic, group), self._restore(topic, group))
 
     @property
