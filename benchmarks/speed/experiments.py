@@ -123,7 +123,8 @@ class Experiments:
         with WorkerProcess(topic, group) as worker:
             worker.restore_seconds()
             half = run_live(topic, group, worker, run.rate.per_second / 2, 30 * self.scale)
-            return run.rate, half, run_live(topic, group, worker, run.rate.per_second / 5, 120 * self.scale)
+            fifth = run.rate.per_second / 5
+            return run.rate, half, run_live(topic, group, worker, fifth, 9e6 / fifth * self.scale)
 
     @cached_property
     def start(self) -> tuple[float, float]:
