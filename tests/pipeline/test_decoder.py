@@ -184,7 +184,7 @@ def test_a_detail_stays_short_and_free_of_control_characters():
 @pytest.mark.parametrize(
     ("expected", "record", "named"),
     [
-        ("json", gzip.compress(b'{"value": 1}'), "gzip"),
+        ("json", gzip.compress(b'{"value": 1}', mtime=0), "gzip"),
         ("json", b"\x1f\x8b\x08" + b"[" * 100, "gzip"),
         ("json", msgpack.packb({"value": 1.5}), 'input.format = "msgpack"'),
         ("json", FRAME + struct.pack("<d", 1.5), 'input.format = "avro"'),
