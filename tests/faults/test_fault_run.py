@@ -47,7 +47,8 @@ def test_without_fencing_a_woken_worker_doubles_output(kafka, tmp_path):
 
 
 def test_without_replay_a_killed_workers_keys_get_wrong_alarms(kafka, tmp_path):
-    audit = fault_run(kafka, tmp_path, ["kill after commit"], seed=1, sabotage=Sabotage.REPLAY)
+    """Several kills, since one that follows a checkpoint closely leaves next to nothing to replay."""
+    audit = fault_run(kafka, tmp_path, ["kill after commit"] * 5, seed=1, sabotage=Sabotage.REPLAY)
     assert audit.alarms.lost, str(audit)
     assert not audit.exact
 
