@@ -1,22 +1,11 @@
 """Input that is gone, and offsets that someone else has moved."""
 
-import pytest
-
 from tests.support.deployment import shifting
 from tests.support.meddling import delete_group, delete_input_before, move_offset
 from tests.support.planted import Gate, run_without_checkpoint
 
 RECORDS = shifting()
 SKIP = {"on_gap": "skip"}
-
-
-@pytest.fixture
-def deployment(deploy):
-    """Checkpointed at offset 400."""
-    deployment = deploy()
-    deployment.send(RECORDS[:400])
-    deployment.drain()
-    return deployment
 
 
 def test_input_that_aged_out_unread_stops_the_worker_or_is_skipped_by_setting(deployment):

@@ -4,21 +4,11 @@ import json
 import time
 
 import msgpack
-import pytest
 
 from tests.support.deployment import shifting
 from tests.support.planted import run_without_checkpoint, slow_checkpoints
 
 RECORDS = shifting()
-
-
-@pytest.fixture
-def deployment(deploy):
-    """With a checkpoint of 100 events of each key."""
-    deployment = deploy()
-    deployment.send(RECORDS[:400])
-    deployment.drain()
-    return deployment
 
 
 def saved(deployment):
