@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.deployment import shifting
 from tests.support.planted import Gate, open_transaction
+from tests.support.relay import HEARTBEAT, Relay
 
 RECORDS = shifting(keys=12)
 
@@ -14,6 +15,10 @@ RECORDS = shifting(keys=12)
 def assert_undisturbed(deployment):
     assert len(deployment.alarms()) == 24
     assert deployment.alarms() == deployment.expected_alarms()
+
+
+def describe_group(deployment):
+    return deployment.admin.describe_consumer_groups([deployment.name])[deployment.name].result()
 
 
 def wait_running(worker, count):
@@ -30,8 +35,7 @@ def test_partitions_that_stay_keep_running_and_those_that_return_resume(deploy, 
     wait_running(second, 2)
     deployment.send(RECORDS[2430:4830])
     deployment.wait_caught_up(first, second)
-    description = deployment.admin.describe_consumer_groups([deployment.name])[deployment.name].result()
-    assert description.type.name.lower() == protocol
+    assert describe_group(deployment).type.name.lower() == protocol
     assert second.stop() == 0
     deployment.send(RECORDS[4830:])
     deployment.wait_caught_up(first)
@@ -39,6 +43,36 @@ def test_partitions_that_stay_keep_running_and_those_that_return_resume(deploy, 
     [moved] = [entry["partitions"] for entry in first.log("Revoked")]
     assert len(moved) == 2
     assert sorted(entry["partition"] for entry in first.log("Running")[4:]) == moved
+    assert_undisturbed(deployment)
+
+
+@pytest.mark.parametrize("protocol", ["classic", "consumer"])
+def test_a_worker_beyond_the_partition_count_is_ready_and_takes_over(deploy, protocol):
+    deployment = deploy(partitions=1, kafka={"client": {"group.protocol": protocol}})
+    first = deployment.start()
+    wait_running(first, 1)
+    standby = deployment.start()
+    standby.wait_ready()
+    assert not standby.log("Assigned")
+    assert first.stop() == 0
+    wait_running(standby, 1)
+
+
+def test_a_new_assignment_takes_effect_though_the_answer_that_held_it_was_lost(deploy, broker):
+    deployment = deploy(partitions=4, kafka={"client": {"group.protocol": "consumer"}})
+    with Relay(broker) as relay:
+        first = deployment.start(kafka={"bootstrap_servers": relay.address})
+        wait_running(first, 4)
+        deployment.send(RECORDS[:2430])
+        relay.losing = HEARTBEAT
+        second = deployment.start()
+        second.wait_until(lambda: len(describe_group(deployment).members) == 2)
+        first.wait_until(lambda lost=relay.lost: relay.lost > lost + 1)
+        relay.losing = None
+        wait_running(second, 2)
+        wait_running(first, 2)
+        deployment.send(RECORDS[2430:])
+        deployment.wait_caught_up(first, second)
     assert_undisturbed(deployment)
 
 

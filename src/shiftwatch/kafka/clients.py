@@ -143,7 +143,7 @@ class Clients:
     def classic_protocol(self) -> bool:
         return self.properties.get("group.protocol", "classic") == "classic"
 
-    def member(self, instance: str | None = None) -> Consumer:
+    def member(self, rules: Mapping[str, Any] | None = None) -> Consumer:
         """Return a consumer for membership of the group, rebalancing cooperatively under either protocol."""
         defaults: dict[str, Any] = _CONSUMER_DEFAULTS | {"group.protocol": "classic"}
         if self.classic_protocol:
@@ -153,10 +153,8 @@ class Clients:
                 "session.timeout.ms": session,
                 "heartbeat.interval.ms": min(1000, session // 3),
             }
-        if instance:
-            defaults["group.instance.id"] = instance
-        rules = _READER_RULES | {"group.id": self.settings.group_id, "enable.partition.eof": False}
-        return self._make(Consumer, defaults, rules)
+        group = {"group.id": self.settings.group_id, "enable.partition.eof": False}
+        return self._make(Consumer, defaults, _READER_RULES | group | dict(rules or {}))
 
     def milliseconds(self, name: str, default: int) -> int:
         """Return the user's value of a property that is a duration."""

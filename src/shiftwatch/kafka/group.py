@@ -18,6 +18,7 @@ from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, To
 
 from shiftwatch.kafka.batches import PartitionId
 from shiftwatch.kafka.clients import Clients, ClusterError
+from shiftwatch.kafka.heartbeats import Heartbeats
 
 log = structlog.get_logger(__name__)
 
@@ -43,17 +44,23 @@ class Owner(Protocol):
 
 class Group:
     def __init__(self, clients: Clients, owner: Owner) -> None:
-        self.joined = False
         self._kafka = clients.settings
         self._clients = clients
         self._owner = owner
+        self._assigned = False
         self._held: set[PartitionId] = set()
         self._held_as: str | None = None  # The member id that they were assigned to.
         self._returning = False  # From losing the partitions until the next assignment, which is stale.
         self._must_rebalance = False
         unnamed = clients.classic_protocol and "group.instance.id" not in clients.properties
         self._instance = f"shiftwatch-{uuid.uuid4()}" if unnamed else None
-        self._member = clients.member(self._instance)
+        self._heartbeats = Heartbeats()
+        self._member = self._new_member()
+
+    @property
+    def joined(self) -> bool:
+        """Under the consumer protocol, the client does not report an assignment of nothing."""
+        return self._assigned or self._heartbeats.answered
 
     def join(self) -> None:
         """Start joining. Never blocks."""
@@ -73,8 +80,12 @@ class Group:
         except KafkaException as failure:
             self._report(failure.args[0])
         self._check_identity()
+        if self._heartbeats.missed and self._heartbeats.answered:  # Any sooner, leaving would fail too.
+            log.warning("An answer of the group's coordinator was lost; rejoining to learn the assignment")
+            self._must_rebalance = True
         if self._must_rebalance:
-            self._must_rebalance = False
+            self._assigned = self._must_rebalance = False
+            self._heartbeats.reset()
             self._member.unsubscribe()
             self.join()
 
@@ -96,6 +107,11 @@ class Group:
                 self._member.poll(0.01)
         self._member.close()
 
+    def _new_member(self) -> Consumer:
+        if not self._clients.classic_protocol:
+            return self._clients.member(self._heartbeats.properties)
+        return self._clients.member({"group.instance.id": self._instance} if self._instance else None)
+
     def _on_assign(self, member: Consumer, partitions: list[TopicPartition]) -> None:
         member_id = self._check_identity()  # It cannot change until the partitions are taken.
         idle = [TopicPartition(each.topic, each.partition, OFFSET_END) for each in partitions]
@@ -106,7 +122,7 @@ class Group:
             # done, some partitions would stay nobody's.
             self._returning, self._must_rebalance = False, True
             return
-        self.joined, self._held_as = True, member_id
+        self._assigned, self._held_as = True, member_id
         self._held |= set(_ids(partitions))
         self._tell(self._owner.assigned, _ids(partitions))
 
@@ -115,7 +131,8 @@ class Group:
         self._give_up(self._owner.revoked, _ids(partitions))
 
     def _on_lost(self, _: Consumer, partitions: list[TopicPartition]) -> None:
-        self.joined, self._returning = False, self._clients.classic_protocol
+        self._assigned, self._returning = False, self._clients.classic_protocol
+        self._heartbeats.reset()
         self._give_up(self._owner.lost, _ids(partitions))
 
     def _check_identity(self) -> str | None:
@@ -126,7 +143,7 @@ class Group:
         member_id = self._member.memberid()
         if self._held and member_id and member_id != self._held_as:
             log.warning("The group has taken this worker back as a new member")
-            self.joined, self._must_rebalance = False, True
+            self._must_rebalance = True
             self._give_up(self._owner.lost, sorted(self._held))
         return member_id
 
@@ -145,7 +162,7 @@ class Group:
     def _replace_member(self) -> None:
         """An old request of our own, delayed by an outage, has taken the instance id and ended the client."""
         self._on_lost(self._member, [TopicPartition(*partition_id) for partition_id in sorted(self._held)])
-        self._member = self._clients.member(self._instance)
+        self._member = self._new_member()
         self.join()
 
     def _report(self, error: KafkaError) -> None:
