@@ -12,7 +12,8 @@ tests:
       - {series: 'shiftwatch_events_total{topic="t", monitor="m"}', values: 0+60000x20 0+60000x44}
       - {series: 'shiftwatch_refusals_total{topic="t", reason="r"}', values: 0+60x20 0+60x44}
       - {series: 'shiftwatch_lag_records{topic="t", partition="0"}', values: 5000x20 200000x3 5000x40}
-      - {series: 'shiftwatch_keys{topic="t", partition="0"}', values: 800x65}
+      - {series: 'shiftwatch_input_partitions{topic="t"}', values: 1x65}
+      - {series: 'shiftwatch_keys{topic="t", partition="0"}', values: 800x20 stale _ _ 800x41}
       - {series: 'shiftwatch_key_limit{topic="t", partition="0"}', values: 1000x65}
       - {series: 'shiftwatch_skipped_offsets_total{topic="t"}', values: 0x65}
       - {series: 'shiftwatch_transactions_total{outcome="committed"}', values: 0+600x65}
@@ -31,6 +32,20 @@ tests:
       - expr: &firing count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 8m
         exp_samples: [{labels: '{alertname="ShiftwatchAbsent"}', value: 1}]
+
+  - name: ready workers hold two partitions of three, and none of another topic
+    interval: 1m
+    input_series:
+      - {series: shiftwatch_ready, values: 1x10}
+      - {series: 'shiftwatch_input_partitions{topic="t", instance="a"}', values: 3x10}
+      - {series: 'shiftwatch_input_partitions{topic="t", instance="b"}', values: 3x10}
+      - {series: 'shiftwatch_input_partitions{topic="u", instance="a"}', values: 1x10}
+      - {series: 'shiftwatch_keys{topic="t", partition="0", instance="a"}', values: 5x10}
+      - {series: 'shiftwatch_keys{topic="t", partition="2", instance="b"}', values: 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples: [{labels: '{alertname="ShiftwatchPartitionUnowned"}', value: 2}]
 
   - name: repartitioned events wait ever longer
     interval: 1m

@@ -19,6 +19,17 @@ groups:
           summary: "{{ $labels.instance }} has no connection to Kafka, or is still restoring."
           remedy: Its /readyz says which.
 
+      # A partition has a series of keys on its owner alone. Without one it reports no lag either.
+      - alert: ShiftwatchPartitionUnowned
+        expr: |
+          max by (job, topic) (shiftwatch_input_partitions)
+          unless count by (job, topic) (shiftwatch_keys) >= max by (job, topic) (shiftwatch_input_partitions)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "A partition of {{ $labels.topic }} has no worker, so its keys cannot alarm."
+          remedy: Check that every worker is scraped and that nothing else uses the group, then restart the workers.
+
       - alert: ShiftwatchRestarting
         expr: |
           changes(process_start_time_seconds[30m]) >= 3

@@ -54,6 +54,7 @@ def test_a_worker_beyond_the_partition_count_is_ready_and_takes_over(deploy, pro
     standby = deployment.start()
     standby.wait_ready()
     assert not standby.log("Assigned")
+    assert standby.metric("input_partitions", topic=deployment.input) == 1
     assert first.stop() == 0
     wait_running(standby, 1)
 

@@ -54,6 +54,9 @@ class Metrics:
             "input_warnings", "1 while the input keeps alarms from being right.", "topic", "monitor", "cause"
         )
         self.partitions = self._gauge("partitions", "Partitions restoring, replaying or running.", "phase")
+        self.input_partitions = self._gauge(
+            "input_partitions", "Partitions of an input topic, whoever owns them.", "topic"
+        )
         self.lag = self._gauge("lag_records", "Input offsets not yet processed.", *_PARTITION)
         self.keys = self._gauge("keys", "Keys in memory.", *_PARTITION)
         self.key_limit = self._gauge("key_limit", "The most keys that the partition may hold.", *_PARTITION)

@@ -61,6 +61,8 @@ class Worker:
         metrics.ready.set_function(lambda: health.why_not_ready() is None)
         for result in Result:
             metrics.transactions.labels(result)
+        for source in inputs:
+            metrics.input_partitions.labels(source.topic.name).set(source.topic.partitions)
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set, then checkpoint and leave the group.
