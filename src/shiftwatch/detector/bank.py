@@ -16,7 +16,7 @@ from shiftwatch.detector.dependence.tuning import TUNING, Tuning
 from shiftwatch.detector.kernel.advance import TRACE, Batch, advance
 from shiftwatch.detector.kernel.plan import Workspace, plan_for
 from shiftwatch.detector.kernel.review import are_sound, read_state
-from shiftwatch.detector.kernel.verdict import FINDING
+from shiftwatch.detector.kernel.verdict import FINDING, LARGEST_LOG
 from shiftwatch.detector.ranks.categories import label_of
 from shiftwatch.detector.scoring.scores import Observations, row_maker
 from shiftwatch.detector.state import STATE_VERSION
@@ -204,7 +204,7 @@ class Bank:
             events=int(head["events"]),
             epoch=int(head["epoch"]),
             epoch_events=int(head["age"]),
-            statistic=math.exp(min(log_statistic, 700.0)),
+            statistic=math.exp(min(log_statistic, LARGEST_LOG)),
             threshold=self._plan.threshold,
             quantiles=dict(zip(shares, (-quantiles[::-1] if flipped else quantiles).tolist(), strict=True)),
             dependence=dict(zip(GROUPS, kappas.tolist(), strict=True)),

@@ -48,3 +48,8 @@ class Season(Options):
         local = times + np.array(offsets, "timedelta64[ms]").astype(np.int64)[which]
         period = milliseconds(self.period)
         return np.asarray(local % period * self.strata // period)
+
+
+def count_strata(season: Season | None) -> int:
+    """Without a season, all events share one stratum."""
+    return season.strata if season else 1

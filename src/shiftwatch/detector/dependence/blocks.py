@@ -85,6 +85,12 @@ def close(blocks: Record, recent: Floats, centre: float) -> None:
 
 
 @step
+def usual_noise(blocks: Record) -> float:
+    """The usual step between neighbouring values. Where most are equal, it is the least step."""
+    return float(max(blocks.usual_roughness, blocks.resolution))
+
+
+@step
 def _tamed(blocks: Record, size: float, most: float) -> float:
     """Once there is a usual size, a step or a burst must not pass for it."""
     return float(min(size, most + blocks.resolution)) if blocks.count > 2 * KEPT else size

@@ -22,7 +22,7 @@ from shiftwatch.detector.bets.locator import (
 from shiftwatch.detector.change import NOISE, RANGE, RESUMED, SHIFT, STEP, STUCK
 from shiftwatch.detector.dependence import records
 from shiftwatch.detector.dependence.averages import kappa
-from shiftwatch.detector.dependence.blocks import BLOCK, KEPT, LASTING, extremes, median, push
+from shiftwatch.detector.dependence.blocks import BLOCK, KEPT, LASTING, extremes, median, push, usual_noise
 from shiftwatch.detector.kernel import rules
 from shiftwatch.detector.kernel.plan import UNORDERED, Plan
 from shiftwatch.detector.ranks.categories import most_moved
@@ -156,7 +156,7 @@ def _from_the_jump(head: Record, ranked: Estimate) -> Estimate:
     for other in range(LASTING):
         if _since_edge(head, other) <= ranked.length and blocks.edges[other] > blocks.edges[block]:
             block = other
-    length, noise = _since_edge(head, block), max(blocks.usual_roughness, blocks.resolution)
+    length, noise = _since_edge(head, block), usual_noise(blocks)
     _, _, pattern, kind, lean, before, _, size, spread, error = ranked
     after = median(head.recent, 0, min(length, RECENT))
     is_jump = blocks.edges[block] > max(_JUMP * noise, size / 2) and length < ranked.length

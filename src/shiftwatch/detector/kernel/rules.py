@@ -15,6 +15,7 @@ from shiftwatch.detector.dependence.blocks import (
     gap,
     median,
     ordered,
+    usual_noise,
 )
 from shiftwatch.detector.dependence.records import (
     ABOVE,
@@ -100,7 +101,7 @@ def _run_may_be_chance(plan: Plan, address: int, stratum: int) -> bool:
     if alike <= blocks.run:
         return False
     surprise = _log_orders(events, blocks.run) - _log_orders(alike, blocks.run)
-    return bool(surprise < math.log(plan.threshold / head.records.stake))
+    return bool(surprise < math.log(_run_length(plan, head)))
 
 
 @step
@@ -157,15 +158,20 @@ def _passes(plan: Plan, head: Record, measure: int, value: float) -> bool:
 
 @step
 def limit_of(plan: Plan, head: Record, measure: int) -> float:
-    noise = max(head.blocks.usual_roughness, head.blocks.resolution)
-    run_length = plan.threshold / head.records.stake
+    noise, run_length = usual_noise(head.blocks), _run_length(plan, head)
     return records.limit(head.records, measure, noise, run_length, plan.layout.strata > 1, plan.tuning)
+
+
+@step
+def _run_length(plan: Plan, head: Record) -> float:
+    """The events to a false alarm that the budget asks of this key."""
+    return float(plan.threshold / head.records.stake)
 
 
 @step
 def _strictness(plan: Plan, head: Record) -> float:
     """A factor on the rules that keep no record. It is 1 at the default budget."""
-    log_run_length = math.log(plan.threshold / head.records.stake) if head.records.stake else _LOG_DEFAULT
+    log_run_length = math.log(_run_length(plan, head)) if head.records.stake else _LOG_DEFAULT
     return math.sqrt(max(log_run_length, 1.0) / _LOG_DEFAULT)
 
 

@@ -29,6 +29,9 @@ from shiftwatch.detector.ranks.categories import LABEL_WORDS
 from shiftwatch.detector.state.layout import head_of
 from shiftwatch.jit.decorators import Record, rare_step, step
 
+LARGEST_LOG = 700.0
+"""A cap on the log of a statistic, so that the statistic fits in a double."""
+
 FINDING = np.dtype(
     [
         ("position", "i8"),
@@ -143,7 +146,7 @@ def _earn(plan: Plan, head: Record, log_value: float, p: float) -> bool:
     may_wait = not head.averages.independent or p * head.ranked < _LOWEST * max(plan.layout.strata, 1)
     if log_value < plan.log_threshold + (math.log(2) if plan.has_spare and first and may_wait else 0.0):
         return False
-    head.crossing = max(math.exp(min(log_value, 700.0)), plan.threshold)
+    head.crossing = max(math.exp(min(log_value, LARGEST_LOG)), plan.threshold)
     if first:
         head.credit = min(head.credit + head.crossing, (1 + plan.has_spare) * plan.threshold)
         head.earned = True

@@ -10,6 +10,7 @@ import numpy as np
 
 from shiftwatch.detector.bets.locator import LOCATOR
 from shiftwatch.detector.config.scores import VectorScore
+from shiftwatch.detector.config.season import count_strata
 from shiftwatch.detector.config.settings import DetectorSettings
 from shiftwatch.detector.dependence.averages import AVERAGES
 from shiftwatch.detector.dependence.blocks import BLOCKS
@@ -90,7 +91,7 @@ class Layout(NamedTuple):
 def layout_for(settings: DetectorSettings, bets: int) -> Layout:
     score = settings.score
     marks = 64 if settings.landmarks == "all" else settings.landmarks
-    strata = 0 if score.kind == "category" else settings.season.strata if settings.season else 1
+    strata = 0 if score.kind == "category" else count_strata(settings.season)
     candidates = settings.candidates if settings.statistic == "max" else 0
     dimensions = score.dimensions if isinstance(score, VectorScore) else 0
     sections = (

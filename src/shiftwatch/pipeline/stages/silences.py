@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shiftwatch.detector.config.season import count_strata
 from shiftwatch.pipeline.stages.base import Batch, Samples, Stage
 from shiftwatch.pipeline.stages.dense import DenseStates
 from shiftwatch.pipeline.timing.silence import find_silences, state_for
@@ -26,8 +27,7 @@ class Silences(Stage):
 
     def __init__(self, monitor: Monitor) -> None:
         super().__init__(monitor)
-        season = monitor.detector.season
-        self.states = DenseStates(state_for(season.strata if season else 1), check_silences)
+        self.states = DenseStates(state_for(count_strata(monitor.detector.season)), check_silences)
 
     def advance(self, samples: Samples, batch: Batch) -> Samples:
         detector, slots = self.monitor.detector, samples.slots

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from shiftwatch.detector.change import NO_TIME, Change
+from shiftwatch.detector.config.season import count_strata
 from shiftwatch.detector.ranks.categories import LABEL_WORDS, category_rows, label_of
 from shiftwatch.jit.decorators import Floats, Integers
 from shiftwatch.pipeline.stages.base import Batch, Samples, Stage
@@ -37,8 +38,7 @@ class Statuses(Stage):
 
     def __init__(self, monitor: Monitor) -> None:
         super().__init__(monitor)
-        season = monitor.detector.season
-        self.states = Tracks(season.strata if season else 1)
+        self.states = Tracks(count_strata(monitor.detector.season))
 
     def advance(self, samples: Samples, batch: Batch) -> Samples:
         for at, status in self._statuses(samples, batch.raised):
