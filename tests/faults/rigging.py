@@ -43,9 +43,8 @@ class Rig:
     """What the clients of one worker process share."""
 
     def __init__(self, pipe, held, sabotage, outsider):
-        self.held = (
-            held  # The number of partitions that the group has given this worker, for the test to read.
-        )
+        self.member = None  # Its latest client in the group.
+        self.held = held  # How many partitions the group has given that one, for the test to read.
         self.sabotage = sabotage
         # A consumer that never joins the group, and does not wait for open transactions.
         self.outsider = Consumer(outsider | {"isolation.level": "read_uncommitted"}) if sabotage else None
@@ -120,11 +119,13 @@ class RiggedConsumer(Consumer):
     def subscribe(self, topics, on_assign, on_revoke, on_lost):
         def counting(callback, sign):
             def counted(member, partitions):
-                self.rig.held.value = len(member.assignment()) + sign * len(partitions)
+                if self.rig.member is self:  # One that has been replaced may still be leaving.
+                    self.rig.held.value = len(member.assignment()) + sign * len(partitions)
                 callback(member, partitions)
 
             return counted
 
+        self.rig.member, self.rig.held.value = self, 0
         callbacks = counting(on_assign, 1), counting(on_revoke, -1), counting(on_lost, -1)
         super().subscribe(topics, *callbacks)
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.deployment import shifting
 from tests.support.planted import Gate, open_transaction
-from tests.support.relay import HEARTBEAT, Relay
+from tests.support.relay import HEARTBEAT, SYNC_GROUP, Relay
 
 RECORDS = shifting(keys=12)
 
@@ -75,6 +75,34 @@ def test_a_new_assignment_takes_effect_though_the_answer_that_held_it_was_lost(d
         deployment.send(RECORDS[2430:])
         deployment.wait_caught_up(first, second)
     assert_undisturbed(deployment)
+
+
+def test_a_worker_expelled_during_a_revocation_reads_all_that_it_is_given_back(deploy, broker, tmp_path):
+    deployment = deploy(partitions=4, kafka={"client": {"session.timeout.ms": 3000}})
+    revoking = Gate(tmp_path, "shiftwatch.worker.loop.Worker.revoked")
+    revoking.shut()
+    with Relay(broker) as relay:
+        relay.delaying = SYNC_GROUP  # So that the worker sees its new id while the rebalance goes on.
+        first = deployment.start(prepare=revoking, kafka={"bootstrap_servers": relay.address})
+        wait_running(first, 4)
+        second = deployment.start()
+        first.wait_until(revoking.reached)
+        first.signal(signal.SIGSTOP)
+        wait_running(second, 4)
+        assert second.stop() == 0
+        revoking.open()
+        first.signal(signal.SIGCONT)
+        deployment.send(RECORDS)
+        deployment.wait_caught_up(first)
+    assert_undisturbed(deployment)
+
+
+def test_a_rolling_change_of_protocol_is_refused_with_the_remedy(deploy):
+    deployment = deploy(partitions=2)
+    wait_running(deployment.start(), 2)
+    wait_running(deployment.start(), 1)
+    newer = deployment.start(kafka={"client": {"group.protocol": "consumer"}})
+    assert "To change group.protocol, stop all the workers first." in newer.failure()
 
 
 def test_a_restore_may_outlast_the_poll_interval_while_other_partitions_run(deploy):

@@ -1,11 +1,12 @@
-"""Stands between clients and a test's one broker, and can lose the answers to a kind of request."""
+"""Stands between clients and a test's one broker, and can lose or delay the answers to a kind of request."""
 
 import socket
 import struct
 import threading
+import time
 from contextlib import suppress
 
-HEARTBEAT = 68  # The API key of ConsumerGroupHeartbeat.
+SYNC_GROUP, HEARTBEAT = 14, 68  # API keys. The heartbeat is the consumer protocol's.
 _NAMING_BROKERS = {3, 10}  # Metadata and FindCoordinator
 
 
@@ -13,7 +14,7 @@ class Relay:
     """Use it in a `with` block. Every request reaches the broker."""
 
     def __init__(self, broker):
-        self.losing = None  # an API key
+        self.losing = self.delaying = None  # API keys
         self.lost = 0
         self._host, port = broker.split(":")
         self._port = int(port)
@@ -48,6 +49,8 @@ class Relay:
             if api_key == self.losing:
                 self.lost += 1
                 return None
+            if api_key == self.delaying:
+                time.sleep(0.2)
             if api_key in _NAMING_BROKERS:
                 return frame.replace(self._on_wire(self._port), self._on_wire(self._own_port))
             return frame

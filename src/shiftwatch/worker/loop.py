@@ -31,7 +31,6 @@ log = structlog.get_logger(__name__)
 
 _BATCH_WAIT_SECONDS = 0.03
 _REPORT_SECONDS = 0.2
-_LEAVE_SECONDS = 3
 
 
 class Worker:
@@ -69,14 +68,13 @@ class Worker:
 
         Raises ShiftwatchError when an operator has to act; nothing uncommitted is then written.
         """
-        self._group.join()
         log.info("Subscribed", topics=list(self._inputs))
         try:
             while not stop.is_set():
                 self._step()
             self._save_everything()
         finally:
-            self._leave()
+            self._group.leave()
 
     def assigned(self, partition_ids: list[PartitionId]) -> None:
         if self._stopping:
@@ -182,14 +180,6 @@ class Worker:
         while not self._committer.save(self._committable(self._partitions.values())):
             time.sleep(0.05)
             self._group.poll()
-
-    def _leave(self) -> None:
-        """Closing a consumer can hang when the cluster is gone, and the group does not need a goodbye."""
-        self._stopping = True
-        self._partitions.clear()
-        leaving = threading.Thread(target=self._group.leave, name="leave", daemon=True)
-        leaving.start()
-        leaving.join(_LEAVE_SECONDS)
 
     def _report(self) -> None:
         self._reported_at = time.monotonic()
