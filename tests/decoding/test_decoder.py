@@ -131,6 +131,11 @@ def test_an_escaped_quote_does_not_hide_the_nesting_of_utf16(levels):
     assert reasons_of(decode([text.encode("utf-16")])) == {0: "undecodable"}
 
 
+def test_a_refusal_quotes_a_msgpack_extension_the_same_way_in_every_run():
+    record = msgpack.packb({"value": {"a": [msgpack.ExtType(5, b"x")]}})
+    assert "[<extension 5>]" in detail_of(record, format="msgpack")
+
+
 def test_msgpack_that_announces_billions_of_items_is_refused():
     assert "cut short" in detail_of(b"\xdd\xff\xff\xff\xff", format="msgpack")
 

@@ -144,9 +144,15 @@ def contents(document: Any) -> str:
     return f"fields found: {', '.join(names)}" + (", ..." if len(names) == _MOST_FIELDS_SHOWN else "")
 
 
+class _Quoting(reprlib.Repr):
+    def repr_Ext(self, extension: Any, _: int) -> str:  # noqa: N802
+        """By default MessagePack's extension types show their address, which differs from run to run."""
+        return f"<extension {extension.code}>"
+
+
 def shown(value: Any) -> str:
     """Quote a value briefly, with control characters escaped."""
     try:
-        return "null" if value is None else reprlib.repr(value)
+        return "null" if value is None else _Quoting().repr(value)
     except ValueError:
         return "a number of thousands of digits"
