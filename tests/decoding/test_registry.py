@@ -1,6 +1,7 @@
 """Logging in to the registry, and telling a record's fault from an outage."""
 
 import base64
+import itertools
 import ssl
 import subprocess
 import uuid
@@ -15,6 +16,7 @@ from tests.support.stand_ins import RegistryStandIn, StandIn
 
 READING = avro_record("Reading", value="double")
 GOOD = avro_framed(1, READING, {"value": 1.5})
+ODD_ANSWERS = [(403, {"error_code": 40301}), (404, b""), (400, b""), (200, b"{}"), (500, b"")]
 
 
 @pytest.fixture
@@ -45,14 +47,33 @@ def test_a_missing_reference_is_a_dead_letter_that_names_it(registry):
     assert "version 3 of subject 'gone'" in events.refusals[0].detail
 
 
-@pytest.mark.parametrize("answer", [(403, {"error_code": 40301}), (404, b""), (400, b""), (200, b"{}")])
-def test_an_odd_answer_about_one_id_is_a_dead_letter_while_others_are_served(registry, answer):
-    read = reader(registry)
+@pytest.mark.parametrize("answer", ODD_ANSWERS)
+@pytest.mark.parametrize("position", [0, 1])
+def test_an_odd_answer_about_one_id_is_a_dead_letter_while_others_are_served(registry, answer, position):
+    read, batch = reader(registry), [GOOD]
     registry.answers["/schemas/ids/2"] = answer
-    assert reasons_of(read(GOOD, of_schema(2))) == {1: "undecodable"}
+    batch.insert(position, of_schema(2))
+    assert reasons_of(read(*batch)) == {position: "undecodable"}
     registry.failure = answer
     with pytest.raises(RegistryUnavailableError):
         read(of_schema(2))
+
+
+@pytest.mark.parametrize("answer", ODD_ANSWERS)
+def test_an_odd_answer_about_every_id_is_an_outage_from_the_start(registry, answer):
+    registry.failure = answer
+    with pytest.raises(RegistryUnavailableError):
+        reader(registry)(of_schema(2), GOOD)
+
+
+@pytest.mark.parametrize("answer", ODD_ANSWERS)
+def test_a_proxy_that_fails_every_other_request_costs_no_record(registry, answer):
+    read = reader(registry)
+    read(GOOD)
+    registry.register(2, READING)
+    sound, fails = registry.answer, itertools.cycle([True, False])
+    registry.answer = lambda request: answer if next(fails) else sound(request)
+    assert values_of(read(of_schema(2))) == [1.5]
 
 
 def test_a_flood_of_unknown_ids_is_worked_off_in_turns(registry, monkeypatch):
