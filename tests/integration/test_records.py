@@ -11,6 +11,7 @@ import msgpack
 import pytest
 
 from tests.support.deployment import shifting
+from tests.support.raw_produce import send_with_header
 from tests.support.records import avro_framed, avro_record
 from tests.support.stand_ins import RegistryStandIn
 
@@ -162,6 +163,22 @@ def test_items_whose_schema_is_in_a_header_alarm_past_records_that_name_no_schem
         assert [letter["source"]["offset"] for letter in deployment.dead_letters()] == [0, 1]
         assert [alarm["labels"] for alarm in deployment.alarms()] == [{"host": "a", "disk": "key-1"}] * 2
         assert deployment.alarms() == deployment.expected_alarms()
+
+
+def test_a_header_whose_name_is_not_utf_8_stops_nothing_even_when_its_batch_is_read_again(deploy, broker):
+    with RegistryStandIn() as registry:
+        registry.register(1, READING)
+        deployment = deploy(input={"format": "avro", "registry": {"url": registry.url}})
+        record = as_avro('{"value": 1}')
+        send_with_header(broker, deployment.input, b"a", record, b"caf\xe9")
+        deployment.send([(b"a", record[5:])], headers=[("__value_schema_id", SCHEMA_ID)])
+        assert deployment.run("check").status == 0
+        registry.failure = (503, b"")
+        worker = deployment.start()
+        worker.wait_for_log("held up until the schema registry answers")
+        registry.failure = None
+        deployment.wait_caught_up(worker)
+        assert worker.metric("events_total") == 2
 
 
 def test_a_registry_outage_holds_the_input_and_a_batch_revoked_meanwhile_is_dropped(deploy):

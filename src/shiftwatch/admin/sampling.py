@@ -12,7 +12,7 @@ from shiftwatch.diagnosis.proposal import propose
 from shiftwatch.diagnosis.trial import Sample, Stretch, Trial
 from shiftwatch.errors import ShiftwatchError
 from shiftwatch.files.report import counted
-from shiftwatch.kafka.batches import PartitionId, keys_of, partition_of, timestamps_of, values_of
+from shiftwatch.kafka.batches import PartitionId, headers_of, keys_of, partition_of, timestamps_of, values_of
 from shiftwatch.kafka.clients import Clients, ClusterError
 from shiftwatch.kafka.offsets import log_bounds, wait_for
 from shiftwatch.kafka.reading import read_ranges
@@ -82,7 +82,7 @@ def _latest(
         for chunk in filter(None, read_ranges(reader, ranges, timeout)):
             found[partition_of(chunk[0])[1]] += chunk
     stretches = [
-        Stretch(number, keys_of(each), values_of(each), timestamps_of(each), list(map(Message.headers, each)))
+        Stretch(number, keys_of(each), values_of(each), timestamps_of(each), list(headers_of(each)))
         for number, each in sorted(found.items())
     ]
     return Sample(stretches, len(bounds), whole=ranges == bounds)

@@ -56,6 +56,19 @@ def timestamps_of(messages: list[Message]) -> list[int]:
     return list(map(itemgetter(1), map(Message.timestamp, messages)))
 
 
+def headers_of(messages: list[Message]) -> Iterator[Any]:
+    """Lazy. The client cannot read a name that is not UTF-8, and a record with one counts as having none."""
+    found: list[Any] = []
+    remaining = map(Message.headers, messages)
+    while len(found) < len(messages):
+        try:
+            found += remaining
+        except (SystemError, UnicodeDecodeError):
+            messages[len(found)].set_headers([])  # The client keeps its half-made list, which would crash it.
+            found.append(None)
+    yield from found
+
+
 def offsets_of(messages: list[Message]) -> list[int]:
     return cast(list[int], list(map(Message.offset, messages)))
 

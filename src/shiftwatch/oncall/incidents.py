@@ -12,6 +12,7 @@ import structlog
 from confluent_kafka import Message
 
 from shiftwatch.files.report import counted, shortened
+from shiftwatch.kafka.batches import headers_of
 from shiftwatch.oncall.words import describe, describe_many, key_name, milliseconds, subject
 from shiftwatch.schemas.statuses import GENERATION, Status, decode_status
 from shiftwatch.settings import Settings
@@ -66,7 +67,8 @@ def _is_void(message: Message, topic: str, settings: Settings) -> bool:
     present = settings.state.generation
     if present == 1 or topic not in settings.kafka.input_topics:
         return False
-    return int(dict(message.headers() or ()).get(GENERATION) or present) < present
+    [headers] = headers_of([message])
+    return int(dict(headers or ()).get(GENERATION) or present) < present
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from shiftwatch.kafka.batches import (
     PartitionId,
     between,
     estimated_bytes,
+    headers_of,
     keys_of,
     offset_of,
     partition_of,
@@ -288,7 +289,7 @@ class Partition:
 
 
 def decoded(messages: list[Message], decoder: Decoder) -> Decoded:
-    values, headers = values_of(messages), map(Message.headers, messages)
+    values, headers = values_of(messages), headers_of(messages)
     return Decoded(decoder.decode(keys_of(messages), values, timestamps_of(messages), headers), values)
 
 

@@ -15,7 +15,7 @@ from shiftwatch.decoding.decoder import Decoder
 from shiftwatch.decoding.events import Events
 from shiftwatch.detector.change import NO_TIME
 from shiftwatch.errors import ShiftwatchError
-from shiftwatch.kafka.batches import keys_of, offset_of, timestamps_of, values_of
+from shiftwatch.kafka.batches import headers_of, keys_of, offset_of, timestamps_of, values_of
 from shiftwatch.kafka.clients import Clients, ClusterError
 from shiftwatch.kafka.offsets import log_bounds, wait_for
 from shiftwatch.kafka.reading import read_ranges
@@ -70,7 +70,7 @@ Enough = Callable[[Side], bool]
 
 def decoded(decoder: Decoder, messages: list[Message]) -> Events:
     return decoder.decode(
-        keys_of(messages), values_of(messages), timestamps_of(messages), map(Message.headers, messages)
+        keys_of(messages), values_of(messages), timestamps_of(messages), headers_of(messages)
     )
 
 
