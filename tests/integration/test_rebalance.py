@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.deployment import shifting
 from tests.support.planted import Gate, open_transaction
-from tests.support.relay import HEARTBEAT, SYNC_GROUP, Relay
+from tests.support.relay import HEARTBEAT, SYNC_GROUP, TXN_OFFSET_COMMIT, Relay
 
 RECORDS = shifting(keys=12)
 
@@ -82,7 +82,7 @@ def test_a_worker_expelled_during_a_revocation_reads_all_that_it_is_given_back(d
     revoking = Gate(tmp_path, "shiftwatch.worker.loop.Worker.revoked")
     revoking.shut()
     with Relay(broker) as relay:
-        relay.delaying = SYNC_GROUP  # So that the worker sees its new id while the rebalance goes on.
+        relay.delays[SYNC_GROUP] = 0.2  # So that the worker sees its new id while the rebalance goes on.
         first = deployment.start(prepare=revoking, kafka={"bootstrap_servers": relay.address})
         wait_running(first, 4)
         second = deployment.start()
@@ -95,6 +95,18 @@ def test_a_worker_expelled_during_a_revocation_reads_all_that_it_is_given_back(d
         deployment.send(RECORDS)
         deployment.wait_caught_up(first)
     assert_undisturbed(deployment)
+
+
+def test_a_silent_coordinator_is_soon_given_up_and_a_slow_one_is_then_waited_for(deploy, broker):
+    deployment = deploy(state={"checkpoint_interval": 3600})
+    deployment.send(RECORDS[:100])
+    with Relay(broker) as relay:
+        worker = deployment.start(kafka={"bootstrap_servers": relay.address})
+        deployment.wait_caught_up(worker)
+        relay.delays[TXN_OFFSET_COMMIT] = 4
+        deployment.send(RECORDS[100:200])  # No alarm yet, so only offsets are sent.
+        deployment.wait_caught_up(worker)
+    assert worker.log("A transaction failed")[0]["cause"] == "the group's coordinator did not answer"
 
 
 def test_a_rolling_change_of_protocol_is_refused_with_the_remedy(deploy):

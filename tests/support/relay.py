@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
-SYNC_GROUP, HEARTBEAT = 14, 68  # API keys. The heartbeat is the consumer protocol's.
+SYNC_GROUP, TXN_OFFSET_COMMIT, HEARTBEAT = 14, 28, 68  # API keys. The heartbeat is the consumer protocol's.
 _NAMING_BROKERS = {3, 10}  # Metadata and FindCoordinator
 
 
@@ -14,7 +14,8 @@ class Relay:
     """Use it in a `with` block. Every request reaches the broker."""
 
     def __init__(self, broker):
-        self.losing = self.delaying = None  # API keys
+        self.losing = None  # an API key
+        self.delays = {}  # seconds by API key
         self.lost = 0
         self._host, port = broker.split(":")
         self._port = int(port)
@@ -49,8 +50,7 @@ class Relay:
             if api_key == self.losing:
                 self.lost += 1
                 return None
-            if api_key == self.delaying:
-                time.sleep(0.2)
+            time.sleep(self.delays.get(api_key, 0))
             if api_key in _NAMING_BROKERS:
                 return frame.replace(self._on_wire(self._port), self._on_wire(self._own_port))
             return frame

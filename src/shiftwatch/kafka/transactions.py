@@ -29,6 +29,7 @@ _LARGE_BYTES = 1_000_000
 _SLICE_SECONDS = 0.5  # of a blocking call, which the client resumes when it is made again
 _START_SECONDS = 10  # A producer that has not started by then may be waiting for a hung broker.
 _ROUTINE_SECONDS = 4  # Transactions may fail or wait this long in a rebalance, or while a leader moves.
+_LEAST_PATIENCE_SECONDS = 2  # with the group's coordinator
 _NO_ANSWER = KafkaError(KafkaError._TIMED_OUT, "no answer")
 _REBALANCING = {
     KafkaError.ILLEGAL_GENERATION,
@@ -69,6 +70,7 @@ class Transactions:
         self._timeout_ms = clients.milliseconds("transaction.timeout.ms", TIMEOUT_MS)
         self._failed_write: tuple[KafkaError, str | None] | None = None
         self._outlasted_ms = 0  # A timeout that proved too short for a large transaction.
+        self._offsets_took = 0.0  # seconds
         self._cause = _NO_ANSWER
         self._trying_since = self._tried_at = -math.inf  # The ends of the present run without success.
         self._replace_producer()
@@ -169,9 +171,9 @@ class Transactions:
                 raise
 
     def _send_offsets(self, offsets: list[TopicPartition], membership: Any) -> None:
-        """Gives the producer up if no answer comes while the transaction could still commit.
+        """Gives the producer up if the answer takes twice as long as the last one, and some seconds at least.
 
-        After a broker's restart, librdkafka can wait for the old coordinator for ever, despite its timeout.
+        When the coordinator moves, librdkafka can wait for it for ever, despite its timeout.
         """
         send = partial(self._producer.send_offsets_to_transaction, offsets, membership)
 
@@ -180,7 +182,14 @@ class Transactions:
                 raise KafkaException(_overdue("the group's coordinator did not answer"))
 
         sending = in_background(partial(send, self._timeout_ms / 1000))
-        self._retry(attempt)
+        if not wait([sending], _SLICE_SECONDS).done:
+            self._flush()  # The offsets may be queued behind the writes.
+        patience = min(max(2 * self._offsets_took, _LEAST_PATIENCE_SECONDS), self._timeout_ms / 1000)
+        flushed_at = time.monotonic()
+        try:
+            self._retry(attempt, patience)
+        finally:
+            self._offsets_took = time.monotonic() - flushed_at
         sending.result()
 
     def _flush(self) -> None:
