@@ -1,15 +1,15 @@
 """Logging in to the registry, and telling a record's fault from an outage."""
 
 import base64
-import itertools
 import ssl
 import subprocess
 import uuid
+from types import SimpleNamespace
 
 import pytest
 
 from shiftwatch.decoding.decoder import Decoder
-from shiftwatch.decoding.formats.registry import RegistryUnavailableError, schemas
+from shiftwatch.decoding.formats.registry import RegistryUnavailableError, client, schemas
 from tests.support.pipeline import decode, monitor, reasons_of, values_of
 from tests.support.records import avro_framed, avro_record
 from tests.support.stand_ins import RegistryStandIn, StandIn
@@ -47,33 +47,50 @@ def test_a_missing_reference_is_a_dead_letter_that_names_it(registry):
     assert "version 3 of subject 'gone'" in events.refusals[0].detail
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(client, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+def assert_waits(read, *values):
+    with pytest.raises(RegistryUnavailableError):
+        read(*values)
+
+
 @pytest.mark.parametrize("answer", ODD_ANSWERS)
-@pytest.mark.parametrize("position", [0, 1])
-def test_an_odd_answer_about_one_id_is_a_dead_letter_while_others_are_served(registry, answer, position):
-    read, batch = reader(registry), [GOOD]
+@pytest.mark.parametrize("earlier", [[], [GOOD]], ids=["first", "after another"])
+def test_an_odd_answer_about_one_id_is_a_dead_letter_once_it_has_lasted(registry, clock, answer, earlier):
+    read = reader(registry)
     registry.answers["/schemas/ids/2"] = answer
-    batch.insert(position, of_schema(2))
-    assert reasons_of(read(*batch)) == {position: "undecodable"}
-    registry.failure = answer
-    with pytest.raises(RegistryUnavailableError):
-        read(of_schema(2))
+    for clock.now in (0, 9):
+        assert_waits(read, *earlier, of_schema(2))
+    clock.now = 60
+    for _ in range(2):
+        assert reasons_of(read(of_schema(2), GOOD)) == {0: "undecodable"}
 
 
 @pytest.mark.parametrize("answer", ODD_ANSWERS)
-def test_an_odd_answer_about_every_id_is_an_outage_from_the_start(registry, answer):
-    registry.failure = answer
-    with pytest.raises(RegistryUnavailableError):
-        reader(registry)(of_schema(2), GOOD)
-
-
-@pytest.mark.parametrize("answer", ODD_ANSWERS)
-def test_a_proxy_that_fails_every_other_request_costs_no_record(registry, answer):
+def test_an_odd_answer_about_every_id_is_an_outage_and_its_time_counts_against_none(registry, clock, answer):
     read = reader(registry)
     read(GOOD)
+    registry.answers["/schemas/ids/2"] = answer
+    assert_waits(read, of_schema(2))
+    registry.failure, clock.now = answer, 3600
+    assert_waits(read, of_schema(2))
+    registry.failure = None
+    assert_waits(read, of_schema(2))
     registry.register(2, READING)
-    sound, fails = registry.answer, itertools.cycle([True, False])
-    registry.answer = lambda request: answer if next(fails) else sound(request)
     assert values_of(read(of_schema(2))) == [1.5]
+
+
+def test_a_login_that_may_not_ask_about_unknown_ids_is_tried_on_a_known_one(registry, clock):
+    read, sound = reader(registry), registry.answer
+    registry.answer = lambda request: sound(request) if request.path.endswith("/1") else (403, b"")
+    assert_waits(read, GOOD, of_schema(2))
+    clock.now = 10
+    assert reasons_of(read(GOOD, of_schema(2))) == {1: "undecodable"}
 
 
 def test_a_flood_of_unknown_ids_is_worked_off_in_turns(registry, monkeypatch):

@@ -9,7 +9,6 @@ from shiftwatch.decoding.advice import Adviser
 from shiftwatch.decoding.compiled.reader import CompiledReader
 from shiftwatch.decoding.events import OBSERVE, Events, interleaved
 from shiftwatch.decoding.fields import Fields, opens_envelopes
-from shiftwatch.decoding.formats.base import schemas_named
 from shiftwatch.decoding.formats.record_keys import RecordKeys
 from shiftwatch.decoding.formats.registry import with_header_frames
 from shiftwatch.decoding.formats.table import FORMATS
@@ -80,9 +79,9 @@ class Decoder:
         stamps[(stamps < 0) | (stamps > LATEST)] = NO_TIME
         framed_keys = keys
         if self._format.schemas:
+            self._format.schemas.start_batch()
             if headers is not None:
                 framed_keys, values = with_header_frames(keys, values, headers)
-            self._format.schemas.start_batch(schemas_named(values))
         if not self.compiled:
             return self._decode_each(keys, framed_keys, values, stamps)
         events, doubted = self.compiled.read(self._record_keys.without_windows(keys), values, stamps)

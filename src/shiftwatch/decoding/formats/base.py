@@ -2,7 +2,7 @@
 
 import codecs
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 from uuid import UUID
 
@@ -68,12 +68,6 @@ def split_frame(value: bytes) -> tuple[int | UUID | None, bytes]:
     if len(value) >= GUID_FRAME_BYTES and value[0] == 1:
         return UUID(bytes=value[1:GUID_FRAME_BYTES]), value[GUID_FRAME_BYTES:]
     return None, value
-
-
-def schemas_named(values: Iterable[bytes | None]) -> Iterator[int | UUID]:
-    for value in filter(None, values):
-        if (schema_id := split_frame(value)[0]) is not None:
-            yield schema_id
 
 
 def needs_extra(name: str) -> ShiftwatchError:

@@ -2,10 +2,9 @@
 
 import http.client
 import ssl
+import time
 import urllib.error
 import urllib.request
-from collections.abc import Iterable
-from contextlib import suppress
 from urllib.parse import quote, urlencode
 from uuid import UUID
 
@@ -19,13 +18,13 @@ from shiftwatch.decoding.formats.registry.login import (
 )
 from shiftwatch.settings.input import RegistrySettings
 
-SchemaId = int | UUID
-
 # The registry's own codes for a subject, version or schema that is absent, deleted or invalid.
 _NOT_THERE = frozenset({40401, 40402, 40403, 40404, 40406, 42201, 42202, 42208})
 # Statuses that may be about one id, such as one that a login may not see, or about every request.
-_AMBIGUOUS = frozenset({200, 400, 403, 404, 410, 414, 422, 500})
-_ATTEMPTS = 4  # A proxy may take turns between a sick replica and a sound one.
+# Each has the seconds for which it must last, to be held against the id.
+_PATIENCE = dict.fromkeys([200, 400, 403, 404, 410, 414, 422], 10) | {500: 60}
+_ABSENT = f"/schemas/ids/{2**31 - 1}"
+_MOST_REFUSED = 4096
 _HEALTH = "url, and the registry's health"
 
 
@@ -73,55 +72,55 @@ class Registry:
         context = (settings.context or "").strip(":.")
         self._context = f":.{context}:" if context else ""
         self._served: str | None = None  # the last request that worked
+        self._refused_since: dict[str, float] = {}  # by request
 
-    def schema(self, schema_id: SchemaId, others: Iterable[SchemaId] = ()) -> Schema:
-        """`others` are ids by which to tell if the registry works, should it have served none yet."""
-        if isinstance(schema_id, int) and schema_id < 0:
+    def schema(self, schema_id: int | UUID) -> Schema:
+        if isinstance(schema_id, UUID):
+            return self._get(f"/schemas/guids/{schema_id}", {})
+        if schema_id < 0:
             raise UnknownSchemaError
-        return self._get(self._target_of(schema_id), map(self._target_of, others))
+        return self._get(f"/schemas/ids/{schema_id}", {"subject": self._context} if self._context else {})
 
     def referenced(self, reference: Reference) -> Schema:
         subject = (
             reference.subject if reference.subject.startswith(":.") else self._context + reference.subject
         )
-        path = f"/subjects/{quote(subject, safe='')}/versions/{reference.version}"
-        return self._get(self._target(path, {"deleted": "true"}), ())
+        return self._get(
+            f"/subjects/{quote(subject, safe='')}/versions/{reference.version}", {"deleted": "true"}
+        )
 
-    def _target_of(self, schema_id: SchemaId) -> str:
-        if isinstance(schema_id, UUID):
-            return self._target(f"/schemas/guids/{schema_id}", {})
-        return self._target(f"/schemas/ids/{schema_id}", {"subject": self._context} if self._context else {})
-
-    def _target(self, path: str, query: dict[str, str]) -> str:
-        return f"{path}?{urlencode(query | self._format)}".removesuffix("?")
-
-    def _get(self, target: str, others: Iterable[str]) -> Schema:
-        """An ambiguous answer is about this schema only if it comes again after another has been served."""
-        for attempt in range(_ATTEMPTS):
-            try:
-                schema = self._request(target)
-            except _AnswerError as error:
-                answer = error
-            else:
-                self._served = target
-                return schema
-            predates_guids = answer.code == 404 and target.startswith("/schemas/guids/")
+    def _get(self, path: str, query: dict[str, str]) -> Schema:
+        target = f"{path}?{urlencode(query | self._format)}".removesuffix("?")
+        try:
+            schema = self._request(target)
+        except _AnswerError as answer:
+            predates_guids = answer.code == 404 and path.startswith("/schemas/guids/")
             if answer.code in _NOT_THERE or predates_guids:
-                raise UnknownSchemaError
-            if answer.status not in _AMBIGUOUS or (attempt == 0 and not self._serves_others(target, others)):
-                self._login.forget_token()
-                setting = self._login.settings_used if answer.status in (401, 403) else _HEALTH
-                raise self._unavailable(f"answered {target.partition('?')[0]} with {answer}", setting)
-        raise UnknownSchemaError(f" (it answered with {answer}, and serves others)")
+                raise UnknownSchemaError from None
+            if self._is_refused_alone(target, answer.status):
+                raise UnknownSchemaError(f" (it keeps giving {answer}, and works otherwise)") from None
+            self._login.forget_token()
+            setting = self._login.settings_used if answer.status in (401, 403) else _HEALTH
+            raise self._unavailable(f"answered {path} with {answer}", setting) from None
+        self._served = target
+        self._refused_since.pop(target, None)
+        return schema
 
-    def _serves_others(self, failed: str, others: Iterable[str]) -> bool:
-        probes = dict.fromkeys([self._served] if self._served else others)
-        for target in [each for each in probes if each != failed][:_ATTEMPTS]:
-            with suppress(_AnswerError):
-                self._request(target)
-                self._served = target
-                return True
-        return False
+    def _is_refused_alone(self, target: str, status: int) -> bool:
+        """Whether an answer has lasted too long for a passing fault, while the registry worked."""
+        since = self._refused_since.pop(target, time.monotonic())
+        if status not in _PATIENCE or not any(map(self._answers, filter(None, [self._served, _ABSENT]))):
+            return False
+        if len(self._refused_since) > _MOST_REFUSED:
+            self._refused_since.clear()
+        self._refused_since[target] = since
+        return time.monotonic() - since >= _PATIENCE[status]
+
+    def _answers(self, target: str) -> bool:
+        try:
+            return bool(self._request(target))
+        except _AnswerError as answer:
+            return answer.code in _NOT_THERE
 
     def _request(self, target: str) -> Schema:
         request = urllib.request.Request(self._settings.url + target, headers={"Accept": "application/json"})

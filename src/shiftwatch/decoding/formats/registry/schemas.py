@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, compress
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
+from uuid import UUID
 
 from shiftwatch.decoding.formats.registry.client import (
     Reference,
     Registry,
     Schema,
-    SchemaId,
     UnknownSchemaError,
 )
 from shiftwatch.decoding.formats.registry.login import RegistryUnavailableError
@@ -37,29 +37,24 @@ class Schemas(Generic[Compiled]):
         self._registry = Registry(settings, serialized=kind == "PROTOBUF")
         self._kind = kind
         self._compile = compile_
-        self._compiled: dict[SchemaId, Compiled] = {}
-        self._unusable: dict[SchemaId, str] = {}
-        self._named: Iterable[SchemaId] = ()
+        self._compiled: dict[int | UUID, Compiled] = {}
+        self._unusable: dict[int | UUID, str] = {}
         self._seconds = 0.0
         self._interrupted = False
 
-    def start_batch(self, named: Iterable[SchemaId]) -> None:
-        """Unless this is the last batch again, forget the failures: a lagging replica may have caught up.
-
-        `named` yields the ids in the batch, and is seldom consumed.
-        """
-        self._named = named
+    def start_batch(self) -> None:
+        """Unless this is the last batch again, forget the failures: a lagging replica may have caught up."""
         if not self._interrupted:
             self._unusable.clear()
             if len(self._compiled) > _MOST_KEPT:
                 self._compiled.clear()
         self._seconds, self._interrupted = 0.0, False
 
-    def __contains__(self, schema_id: SchemaId | None) -> bool:
+    def __contains__(self, schema_id: int | UUID | None) -> bool:
         """Whether a schema is at hand."""
         return schema_id in self._compiled
 
-    def __getitem__(self, schema_id: SchemaId) -> Compiled:
+    def __getitem__(self, schema_id: int | UUID) -> Compiled:
         """Blocks on a new id. Raises ValueError if the record is at fault, else RegistryUnavailableError."""
         if schema_id in self._compiled:
             return self._compiled[schema_id]
@@ -75,9 +70,9 @@ class Schemas(Generic[Compiled]):
             raise ValueError(self._unusable[schema_id])
         return self._compiled[schema_id]
 
-    def _fetch(self, schema_id: SchemaId) -> None:
+    def _fetch(self, schema_id: int | UUID) -> None:
         try:
-            schema = self._registry.schema(schema_id, self._named)
+            schema = self._registry.schema(schema_id)
             if schema.type != self._kind:
                 raise ValueError(f'is a {schema.type} schema: set input.format = "{schema.type.lower()}"')
             self._compiled[schema_id] = self._compile(self._referenced(schema, set()) | {"": schema.text})
