@@ -109,6 +109,16 @@ def test_a_silent_coordinator_is_soon_given_up_and_a_slow_one_is_then_waited_for
     assert worker.log("A transaction failed")[0]["cause"] == "the group's coordinator did not answer"
 
 
+def test_a_named_worker_waits_for_its_killed_predecessors_session_to_end(deploy):
+    deployment = deploy(kafka={"client": {"group.protocol": "consumer", "group.instance.id": "pod-0"}})
+    first = deployment.start()
+    wait_running(first, 1)
+    first.kill()
+    second = deployment.start()
+    wait_running(second, 1)
+    assert second.log("Rejoining the group")
+
+
 def test_a_rolling_change_of_protocol_is_refused_with_the_remedy(deploy):
     deployment = deploy(partitions=2)
     wait_running(deployment.start(), 2)

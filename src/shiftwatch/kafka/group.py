@@ -8,11 +8,9 @@ wait a whole session for that id to rejoin. So each process has an instance id, 
 """
 
 import uuid
-from contextlib import suppress
+from concurrent.futures import wait
 from functools import partial
 from typing import Any
-
-from confluent_kafka import KafkaException
 
 from shiftwatch.kafka.background import in_background
 from shiftwatch.kafka.clients import Clients
@@ -38,8 +36,8 @@ class Group:
         """As `Member.poll`. Blocks for a few seconds if the member has to be replaced."""
         self._member.poll()
         if self._member.retired:
-            forgotten = self._leave(keep_place=False)
-            self._member = self._new_member(returning=self._classic and not forgotten)
+            self._leave(keep_place=False)
+            self._member = self._new_member(returning=self._classic and not self._member.has_left)
 
     def membership(self) -> Any | None:
         """As `Member.membership`."""
@@ -49,7 +47,5 @@ class Group:
         """Blocks for a few seconds at most. The owner is not told."""
         self._leave(keep_place=self._named_by_user)
 
-    def _leave(self, *, keep_place: bool) -> bool:
-        with suppress(TimeoutError, KafkaException):
-            return in_background(partial(self._member.leave, keep_place=keep_place)).result(_LEAVE_SECONDS)
-        return False
+    def _leave(self, *, keep_place: bool) -> None:
+        wait([in_background(partial(self._member.leave, keep_place=keep_place))], _LEAVE_SECONDS)

@@ -7,6 +7,7 @@ seek or resume, and the partitions that stay keep what they have prefetched.
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 import structlog
@@ -50,6 +51,7 @@ class Member:
         `instance` is an id that no other process has.
         """
         self.retired = False
+        self.has_left = False  # Under the classic protocol, whether it told the group so.
         self._clients = clients
         self._owner = owner
         self._instance = instance
@@ -93,23 +95,21 @@ class Member:
         metadata = self._client.consumer_group_metadata()
         return metadata if self._held_as and self._client.memberid() == self._held_as else None
 
-    def leave(self, *, keep_place: bool = False) -> bool:
-        """Close the client, and say if the group has forgotten it. Blocks, without limit in an outage.
+    def leave(self, *, keep_place: bool) -> None:
+        """Close the client. Blocks, without limit in an outage.
 
         A member with an instance id can `keep_place`, and so its partitions, for a session.
         """
         self.retired = True
         self._held.clear()
-        try:
-            if keep_place or not self._clients.classic_protocol:
-                return not keep_place
-            self._client.unsubscribe()
-            deadline = time.monotonic() + _LEAVE_SECONDS
-            while self._client.memberid() and time.monotonic() < deadline:
-                self._client.poll(0.01)
-            return not self._client.memberid()
-        finally:
-            self._client.close()
+        with suppress(KafkaException):  # A client that has failed can only be closed.
+            if self._clients.classic_protocol and not keep_place:
+                self._client.unsubscribe()
+                deadline = time.monotonic() + _LEAVE_SECONDS
+                while self._client.memberid() and time.monotonic() < deadline:
+                    self._client.poll(0.01)
+                self.has_left = not self._client.memberid()
+        self._client.close()
 
     def _on_assign(self, client: Consumer, partitions: list[TopicPartition]) -> None:
         member_id = self._check_identity()  # It cannot change until the partitions are taken.
@@ -163,18 +163,23 @@ class Member:
             raise ClusterError(f"Permission denied. Grant this user Read on group {group}.")
         if self._instance and "fenced" in error.str():  # By a request of our own, which an outage delayed.
             self._retire(self._owner.lost, error.str())
+        elif _is(error, KafkaError.UNRELEASED_INSTANCE_ID):  # until its last holder's session ends
+            self._retire(self._owner.lost, error.str())
+            time.sleep(_LEAVE_SECONDS)
         elif error.code() in _REFUSALS or error.fatal() or error.code() == KafkaError._FATAL:
             raise ClusterError(f"Cannot be a member of group {group}: {error.str()}. {_remedy(error)}")
         else:
             log.warning("The group reported a problem", cause=error.str())
 
 
-def _remedy(error: KafkaError) -> str:
+def _is(error: KafkaError, code: int) -> bool:
     """The client gives all fatal errors one code, and quotes the broker's."""
-    for code, remedy in _REFUSALS.items():
-        if error.code() == code or KafkaError(code).str() in error.str():
-            return remedy
-    return "Check the group's properties under [kafka.client]."
+    return error.code() == code or KafkaError(code).str() in error.str()
+
+
+def _remedy(error: KafkaError) -> str:
+    remedies = (remedy for code, remedy in _REFUSALS.items() if _is(error, code))
+    return next(remedies, "Check the group's properties under [kafka.client].")
 
 
 def _ids(partitions: list[TopicPartition]) -> list[PartitionId]:
