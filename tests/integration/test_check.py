@@ -2,6 +2,8 @@
 
 import tomllib
 
+import pytest
+
 from tests.support import producers
 from tests.support.planted import open_transaction
 
@@ -44,3 +46,15 @@ def test_check_fails_if_all_that_where_selects_would_be_refused(deploy):
     check = deployment.run("check")
     assert check.status == 1
     assert "FAIL  33 of the latest 100 records" in check.stdout
+
+
+@pytest.mark.parametrize(
+    ("setting", "policy"), [("status_topic", "delete"), ("dead_letter_topic", "compact")]
+)
+def test_check_fails_on_an_output_topic_whose_cleanup_policy_would_stop_a_worker(deploy, setting, policy):
+    deployment = deploy()
+    topic = f"{deployment.name}-output"
+    deployment.create_topic(topic, config={"cleanup.policy": policy})
+    check = deployment.run("check", kafka={setting: topic})
+    assert check.status == 1
+    assert "Set cleanup.policy=" in check.stdout

@@ -9,6 +9,7 @@ import fastavro
 import jsonschema
 import msgpack
 import pytest
+from confluent_kafka import Producer
 
 from tests.support.deployment import shifting
 from tests.support.raw_produce import send_with_header
@@ -179,6 +180,15 @@ def test_a_header_whose_name_is_not_utf_8_stops_nothing_even_when_its_batch_is_r
         registry.failure = None
         deployment.wait_caught_up(worker)
         assert worker.metric("events_total") == 2
+
+
+def test_a_record_that_expands_beyond_the_clients_default_limit_is_a_dead_letter(deploy):
+    deployment = deploy()
+    producer = Producer(deployment.client | {"compression.type": "zstd", "message.max.bytes": 2 * 10**8})
+    producer.produce(deployment.input, b" " * 101_000_000, b"k")
+    assert not producer.flush(60)
+    deployment.drain()
+    assert [letter["reason"] for letter in deployment.dead_letters()] == ["too_large"]
 
 
 def test_a_registry_outage_holds_the_input_and_a_batch_revoked_meanwhile_is_dropped(deploy):

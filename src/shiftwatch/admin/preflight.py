@@ -24,6 +24,7 @@ from shiftwatch.recovery.topics import (
     check_repartition_topic,
     check_state_topic,
     find_input,
+    require_compaction,
 )
 from shiftwatch.settings import Settings
 
@@ -63,9 +64,22 @@ class Preflight:
     def _output_topic(self, name: str) -> Iterator[Finding]:
         if topic := find_topic(self._admin, name):
             yield Finding("ok", f"Topic {name} has {counted(topic.partitions, 'partition')}.")
+            yield from self._cleanup(name)
             yield from self._durability(topic)
         else:
             yield Finding("note", f"Topic {name} does not exist. The worker will try to create it.")
+
+    def _cleanup(self, name: str) -> Iterator[Finding]:
+        if name == self._kafka.status_topic:
+            require_compaction(self._admin, "status", name)
+        elif name == self._kafka.dead_letters:
+            with suppress(ClusterError):  # A worker needs no grant to read its settings.
+                if "compact" in (topic_config(self._admin, name).get("cleanup.policy") or ""):
+                    yield Finding(
+                        "FAIL",
+                        f"Topic {name} is compacted, so a dead letter without a key would stop the worker. "
+                        "Set cleanup.policy=delete on it.",
+                    )
 
     def _durability(self, topic: Topic) -> Iterator[Finding]:
         """Say if a broker's failure could lose what we write to a topic, or stop us, and spare the input."""

@@ -52,6 +52,7 @@ _QUESTION_DEFAULTS = {"socket.timeout.ms": 5000}
 _CONSUMER_DEFAULTS = _QUESTION_DEFAULTS | {"coordinator.query.interval.ms": 3000}
 _READER_DEFAULTS = _CONSUMER_DEFAULTS | {
     "socket.timeout.ms": 10_000,  # A large fetch has to arrive within it.
+    "receive.message.max.bytes": 256 * 2**20,  # It also bounds what a batch of zstd may expand to.
     "fetch.queue.backoff.ms": 5,  # The default second would idle a fast reader.
     "fetch.wait.max.ms": 100,  # A newly assigned partition waits this long for the fetch in flight.
     "queued.min.messages": 200_000,

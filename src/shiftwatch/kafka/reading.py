@@ -21,7 +21,13 @@ def report_read_error(message: Message) -> None:
         return  # A consumer assigned by hand asks about its group, but does not need it.
     if is_denied(error):
         raise ClusterError(f"Permission denied. Grant this user Read on topic {message.topic()}.")
-    if error.fatal() or error.code() in _UNREADABLE:
+    if error.code() in _UNREADABLE:
+        raise ClusterError(
+            f"Cannot read {message.topic()}[{message.partition()}] at offset {message.offset()}: "
+            f"{error.str()}. If that batch is very large, raise receive.message.max.bytes under "
+            "[kafka.client]. Otherwise move the group's offset past it."
+        )
+    if error.fatal():
         raise ClusterError(f"Cannot read topic {message.topic()}: {error.str()}.")
     log.warning("A read failed and will be retried", topic=message.topic(), cause=error.str())
 
