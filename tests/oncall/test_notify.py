@@ -4,6 +4,7 @@ import base64
 
 import pytest
 from confluent_kafka import Consumer, TopicPartition
+from msgspec.structs import replace
 
 from shiftwatch.oncall.notify import alertmanager as receiver
 from tests.support.alertmanager import Alertmanager, Webhook
@@ -132,3 +133,17 @@ def test_a_webhook_gets_one_message_an_incident_through_its_outage_and_our_resta
 def test_what_is_missing_is_named(deploy, arguments, settings, words):
     command = deploy().run("notify", *arguments, **settings)
     assert (command.status, words in command.stderr, "secret" in command.stderr) == (1, True, False)
+
+
+def test_foreign_records_and_what_a_moved_key_left_behind_page_nobody_and_stop_nothing(deployment):
+    odd_time = replace(status("odd"), since="0001-01-01T00:00:00+01:00")
+    deployment.send([(b"by hand", record(status("tried"))[1]), record(odd_time)], deployment.status_topic)
+    for number, state in enumerate(["changed", "recovered"]):
+        for first in range(2):
+            moved = record(status(f"moved from {first}", state))
+            deployment.send([moved], deployment.status_topic, partition=(first + number) % 2)
+    with Webhook() as webhook:
+        start(deployment, "--webhook", webhook.url)
+        deployment.publish(status("real", began=9000))
+        wait_until(lambda: any("real" in body["text"] for body in webhook.bodies))
+    assert len(webhook.bodies) == 1

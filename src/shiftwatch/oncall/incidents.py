@@ -11,10 +11,11 @@ from typing import NamedTuple
 import structlog
 from confluent_kafka import Message
 
+from shiftwatch.decoding.times.parser import EARLIEST, LATEST
 from shiftwatch.files.report import counted, shortened
 from shiftwatch.kafka.batches import headers_of
 from shiftwatch.oncall.words import describe, describe_many, key_name, milliseconds, subject
-from shiftwatch.schemas.statuses import GENERATION, Status, decode_status
+from shiftwatch.schemas.statuses import GENERATION, Status, decode_status, status_key
 from shiftwatch.settings import Settings
 
 log = structlog.get_logger(__name__)
@@ -39,6 +40,8 @@ class Entry(NamedTuple):
     def of(cls, topic: str, status: Status, written: int) -> "Entry":
         at = milliseconds(status.time) if status.time else written
         began = milliseconds(status.since) if status.since else at
+        if not EARLIEST <= min(at, began) <= max(at, began) <= LATEST:
+            raise ValueError("a time is out of range")
         interval = (at - began) // max(status.event_index - status.since_index, 1)
         return cls(topic, status, began, at, max(_LEEWAY, _LEEWAY_EVENTS * interval))
 
@@ -55,6 +58,8 @@ def entries_of(
         try:
             topic = key.partition(b"/")[0].decode()
             status = None if value is None or _is_void(message, topic, settings) else decode_status(value)
+            if status and key != status_key(topic, status):
+                raise ValueError("its key is not that of its status")
             entry = None if status is None else Entry.of(topic, status, message.timestamp()[1])
         except (ValueError, OverflowError) as error:
             where = {"partition": message.partition(), "offset": message.offset()}

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
 import structlog
@@ -48,6 +48,7 @@ class Relay:
 
     def _session(self, bounds: list[tuple[int, int]]) -> None:
         self._receiver, self._unended = self._make_receiver(), dict[bytes, Entry]()
+        self._latest: dict[bytes, tuple[int | None, int]] = {}  # each key's last partition and timestamp
         with closing(self._clients.reader({"group.id": self.group})) as self._offsets:
             untold = self._resume(bounds)
             self._positions, self._committed, self._committed_at = dict(self._starts), list[object](), 0.0
@@ -90,7 +91,7 @@ class Relay:
             {number: (first, self._starts[number]) for number, (first, _) in enumerate(bounds)}
         ):
             earlier = (each for each in chunk if offset_of(each) < self._starts[each.partition() or 0])
-            for message, key, entry in entries_of(earlier, self._receiver.settings):
+            for message, key, entry in self._entries(earlier):
                 self._remember(key, entry)
                 partitions[key] = message.partition() or 0
         for key, entry in self._unended.items():
@@ -101,6 +102,15 @@ class Relay:
             else:
                 self._receiver.recall(key, entry)
 
+    def _entries(self, messages: Iterable[Message]) -> Iterator[tuple[Message, bytes, Entry | None]]:
+        """A key moves when the topic gains partitions, and compaction never removes what it leaves behind."""
+        for message, key, entry in entries_of(messages, self._receiver.settings):
+            partition, written = place = message.partition(), message.timestamp()[1]
+            last_partition, last_written = self._latest.get(key, place)
+            if partition == last_partition or written >= last_written:
+                self._latest[key] = place
+                yield message, key, entry
+
     def _remember(self, key: bytes, entry: Entry | None) -> None:
         if entry and entry.status.state != "recovered":
             self._unended[key] = entry
@@ -108,7 +118,7 @@ class Relay:
             self._unended.pop(key, None)
 
     def _take(self, chunk: list[Message]) -> None:
-        for message, key, entry in entries_of(chunk, self._receiver.settings):
+        for message, key, entry in self._entries(chunk):
             previous, state = self._unended.get(key), entry.status.state if entry else "forgotten"
             was_changed = previous is not None and previous.status.state == "changed"
             # An end with no beginning means that compaction took the beginning while we were away.
