@@ -51,3 +51,10 @@ def test_random_timestamps_do_not_make_the_clock_race():
     garbage = np.random.default_rng(0).integers(0, 100 * YEAR, 8001)
     good = steady(100 * IDLE)
     assert elapsed(np.column_stack([good, garbage]).ravel().tolist()) < 100 * IDLE
+
+
+def test_one_timestamp_from_the_future_does_not_let_another_key_move_the_clock_alone():
+    keys = [b"a", b"b", b"wrong", *[b"fast"] * 24]
+    stamps = np.array([NOW, NOW, NOW + 70 * YEAR, *range(NOW + IDLE, NOW + 25 * IDLE, IDLE)])
+    readings = IdleClock().advance(pack(keys), stamps, np.full(len(keys), OBSERVE, np.uint8), IDLE / 1000)
+    assert readings.now[-1] == TICK

@@ -233,6 +233,14 @@ def test_a_stuck_value_does_not_settle_and_recovers_when_it_moves(frozen_at):
         assert 1700 < each[-1].event_index <= 1760
 
 
+def test_a_change_settles_though_the_event_that_raised_its_alarm_was_dated_2099():
+    watch, values = watching(), levels((0, 600), (6, 400))[0].tolist()
+    times = [1_700_000_000_000 + index * MINUTE for index in range(1000)]
+    times[600:620] = [4_070_908_800_000] * 20
+    statuses = Shard([watch]).process(decode(values, [watch], timestamps=times)).statuses
+    assert (statuses[0].time[:4], states(statuses)) == ("2099", ["changed", "settled"])
+
+
 def test_errors_that_stop_do_settle():
     streams = np.random.default_rng(0).random((10, 1500)) < np.where(np.arange(1500) < 1000, 0.3, 0)
     assert [states(each) for each in follow(streams.astype(int))[1]] == [["changed", "settled"]] * 10

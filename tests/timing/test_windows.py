@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from shiftwatch.decoding.times.parser import LATEST
 from shiftwatch.settings.errors import SettingsError
 from tests.support.timed import (
     DAY,
@@ -167,6 +168,33 @@ def test_a_wrong_clock_leaves_other_keys_windows_alone(fault, keys):
     assert len(run.series["wrong"]) < 1500
 
 
+BURSTS = {
+    "the next ten minutes": range(61 * MINUTE, 71 * MINUTE, MINUTE),
+    "forty minutes, two hours on": range(180 * MINUTE, 220 * MINUTE, MINUTE),
+    "forty minutes of 2099": range(FUTURE, FUTURE + 40 * MINUTE, 2 * SECOND),
+}
+
+
+@pytest.mark.parametrize("times", BURSTS)
+def test_one_keys_burst_from_the_future_unseats_no_panel(times):
+    rows = arrivals(np.random.default_rng(3), range(40), 0, 2 * HOUR, 10 * SECOND)
+    run, right = Run(burst(rows, BURSTS[times]), **COUNT), Run(rows, **COUNT)
+    assert run.untimely["late"] == 0
+    assert all(run.series[key] == right.series[key] for key in right.series)
+
+
+@pytest.mark.parametrize("frozen_at", [-400 * DAY, FUTURE])
+def test_a_key_whose_time_stands_still_is_reported(frozen_at):
+    rows = [(key, at, 1.0) for at in range(0, HOUR, 10 * SECOND) for key in "abc"]
+    run = Run([each for row in rows for each in (row, ("frozen", frozen_at, 1.0))], **COUNT)
+    assert run.untimely["skewed"] > 1000
+
+
+def test_the_wall_clock_takes_a_partition_no_further_than_the_calendar():
+    run = Run([("k", LATEST - START, 1.0)], **COUNT).wait(2 * MINUTE).restart()
+    assert run.shard.windows["default"].newest == LATEST
+
+
 @pytest.mark.parametrize("offset", [-HOUR, HOUR])
 def test_a_key_with_a_wrong_clock_keeps_its_values_and_is_reported(offset):
     rows = [(key, at, 1.0) for at in range(0, HOUR // 2, 10 * SECOND) for key in "ab"]
@@ -265,7 +293,7 @@ def test_a_partition_that_is_quiet_after_missed_input_is_silent():
 
 def test_a_sweep_passes_over_the_keys_that_have_nothing_to_close():
     run = Run([(key, 0, 1.0) for key in range(1000)], window={"measure": "mean"}).restart()
-    run.feed([(500, at * MINUTE, 1.0) for at in range(1, 10)])
+    run.feed([(500, at, 1.0) for at in range(MINUTE, 10 * MINUTE, SECOND)])
     assert run.shard.windows["default"].states.busy.sum() == 1
     assert len(run.series) == 1000
 

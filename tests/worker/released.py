@@ -51,7 +51,18 @@ CASES = {
             "baseline": {"detector": {"statistic": "vovk-sr", "score": "negated"}},
         },
     },
+    "timed": {
+        "kafka": {"status_topic": "statuses"},
+        "monitors": {
+            "pooled": {"input": {"drop_stale": True}, "detector": {"budget": "1/3650d"}},
+            "own": {"detector": {"budget": "1/3650d", "budget_per": "key"}},
+            "rate": {"input": {"value": "total"}, "detector": {"score": "rate"}},
+            "sum": {"window": {"size": "3h", "measure": "sum"}, "detector": {"budget": "1/3650d"}},
+            "p95": {"window": {"size": "3h", "measure": "p95"}},
+        },
+    },
 }
+FIRST_FORMAT = {"timed": 2}  # of the cases that the first release could not run
 
 
 def new_partition(settings):
@@ -59,7 +70,7 @@ def new_partition(settings):
 
 
 def feed(partition, start, end):
-    """Give each key its events from `start` to `end`, and describe the alarms."""
+    """Give each key its events from `start` to `end`, and describe the alarms and statuses."""
     draw, totals, records = random.Random(1).random, dict.fromkeys(KEYS, 0), []  # Stable across Pythons.
     for index in range(end):
         for key in KEYS:
@@ -68,10 +79,9 @@ def feed(partition, start, end):
             event = {"value": value, "label": f"band-{int(value)}", "point": [value, 1], "total": totals[key]}
             records.append((key, json.dumps(event).encode(), 1_700_000_000_000 + index * 3_600_000))
     keys, values, timestamps = map(list, zip(*records[start * len(KEYS) :], strict=True))
-    alarms = partition.shard.process(
-        Decoder(partition.rules.monitors).decode(keys, values, timestamps)
-    ).alarms
-    return [f"{a.monitor} {a.key}: {a.kind} at {a.event_index}, epoch {a.epoch}" for a in alarms]
+    outcome = partition.shard.process(Decoder(partition.rules.monitors).decode(keys, values, timestamps))
+    alarms = [f"{a.monitor} {a.key}: {a.kind} at {a.event_index}, epoch {a.epoch}" for a in outcome.alarms]
+    return alarms + [f"{s.monitor} {s.key}: {s.state} at {s.event_index}" for s in outcome.statuses]
 
 
 def restored(fixture):

@@ -104,3 +104,31 @@ def test_without_windows_the_brokers_are_asked_nothing():
     rig = QuietRig(window=None)
     rig.answer = lambda: pytest.fail("asked")
     assert rig.wait(5) == []
+
+
+def sent(keys, time):
+    return [(key, json.dumps({"time": 1_767_225_600 + time}).encode()) for key in keys]
+
+
+@pytest.mark.parametrize(
+    "time_at",
+    [lambda _: -1e7, lambda second: second - 7200, lambda second: second + 7200],
+    ids=["frozen", "slow", "fast"],
+)
+def test_one_key_with_a_wrong_clock_does_not_hide_the_silence_of_all_others(time_at):
+    rig = QuietRig()
+    for second in range(2000, 4000):
+        rig.take(sent([b"k", b"l", b"m"], second) + sent([b"wrong"], time_at(second)))
+    for second in range(4000, 4120):
+        rig.take(sent([b"wrong"], time_at(second)))
+        rig.wait(1)
+    assert sorted(alarm.key for alarm in rig.partition.alarms if alarm.kind == "down") == ["k", "l", "m"]
+
+
+def test_a_clock_that_the_wall_clock_ran_on_waits_for_keys_that_come_back_late():
+    rig = QuietRig()
+    rig.wait(100)
+    for second in range(2000, 2300):
+        late = rig.take(traffic(second, second + 1)).outcome.untimely
+        rig.wait(1)
+        assert second < 2100 or not late

@@ -18,14 +18,19 @@ def compiled():
 warm_up(Settings(state={"idle_expiry": 60}))
 before = compiled()
 assert before
-for settings in released.CASES.values():
-    released.restored(released.make_fixture(settings))
+for case in released.CASES.keys() - {"timed"}:
+    released.restored(released.make_fixture(released.CASES[case]))
 assert compiled() == before, compiled() - before
 
 warm_up(Settings(window={}))
 before, rows = compiled(), [(key, 20_000 * at, 1.0) for at in range(30) for key in "abc"]
 Run(rows, detector={"budget": "1/day", "budget_per": "key"}, input={"drop_stale": True})
 Run(rows[:1], window={"measure": "p95"}, detector={"score": "rate"}).restart().feed(rows).wait(10**6)
+assert compiled() == before, compiled() - before
+
+warm_up(Settings(**released.CASES["timed"]))
+before = compiled()
+released.restored(released.make_fixture(released.CASES["timed"]))
 assert compiled() == before, compiled() - before
 """
 

@@ -16,7 +16,7 @@ from shiftwatch.schemas.statuses import Forgotten, Status
 UNTIMELY = {
     "late": "events came after their window had closed, and were dropped. Raise window.grace",
     "early": "events lay far ahead of their key's others, and were dropped. Check the sender's clock",
-    "skewed": "windows closed out of step with the other keys', so their silence would go unseen. "
+    "skewed": "events or windows were out of step with the other keys', so changes are seen late or never. "
     "Check the sender's clock, or sort the file by time",
     "stale": "events were older than their key's newest, and were dropped",
 }
@@ -50,4 +50,5 @@ class Outcome:
     skipped: Mapping[str, int] = field(default_factory=dict)  # how many events its `where` left out
     expired: int = 0  # how many keys were forgotten as idle
     untimely: Counter[tuple[str, str]] = field(default_factory=Counter)  # by monitor and cause in UNTIMELY
+    keeping_time: set[str] = field(default_factory=set)  # monitors whose events showed their clock the time
     traces: list[MonitorTrace] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""The states of monitors that the settings no longer name, kept unread so that a mistake can be undone."""
+"""The states that no stage reads under the present settings, kept so that a mistake can be undone."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -40,6 +40,10 @@ class RetiredStates:
         parts = (states for part, states in self._parts.items() if part.name == name)
         return {slot: state for states in parts for slot, state in states.items()}
 
+    def take(self, name: str) -> list[tuple[Part, dict[int, bytes]]]:
+        """Remove and return one part's states, of each version."""
+        return [(part, self._parts.pop(part)) for part in list(self._parts) if part.name == name]
+
     def add_to(self, records: Sequence[dict[str, bytes]], slots: Integers) -> None:
         for part, states in self._parts.items():
             name = f"{part.name}@{part.version}"
@@ -52,8 +56,10 @@ class RetiredStates:
             for slot in states.keys() & slots.tolist():
                 del states[slot]
 
-    def keep_only(self, monitors: Collection[str], shared: Mapping[str, bytes]) -> bool:
-        """Keep these monitors' states, and their part of `shared`. Say whether any key has lost another's."""
+    def keep_only(
+        self, monitors: Collection[str], names: Collection[str], shared: Mapping[str, bytes]
+    ) -> bool:
+        """Keep the named parts, and these monitors' states and `shared`. Say whether any key has lost one."""
         self.shared = {name: state for name, state in shared.items() if Part.named(name).monitor in monitors}
-        dropped = [self._parts.pop(part) for part in list(self._parts) if part.monitor not in monitors]
-        return any(dropped)
+        others = [part for part in self._parts if part.monitor not in monitors and part.name not in names]
+        return any(list(map(self._parts.pop, others)))

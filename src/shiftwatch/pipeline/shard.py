@@ -137,12 +137,18 @@ class Shard:
         saved, self._settings = self._states().keys(), keys
         self._running = {each.name: stages_of(each, self._stages.get(each.name, ())) for each in monitors}
         self._stages |= self._running
+        for name in self._states().keys() - saved:
+            for part, states in self._retired.take(name):
+                self._states()[name].load(integers(list(states)), list(states.values()), part.version)
         if saved - self._states().keys():
             self.mark_all_changed()
 
     def retire(self, monitors: Collection[str], shared: Mapping[str, bytes]) -> None:
-        """Of the loaded states that no monitor here reads, carry on those of `monitors` and drop the rest."""
-        if self._retired.keep_only(monitors, shared):
+        """Of the loaded states that no stage here reads, carry on those of `monitors` and drop the rest.
+
+        Statuses that are switched off stay too: if they come back on, their pages have to end.
+        """
+        if self._retired.keep_only(monitors, [name + Statuses.suffix for name in self._stages], shared):
             self.mark_all_changed()
 
     def changed_statuses(self, monitor: str) -> Sequence[Status | Forgotten]:
@@ -258,9 +264,9 @@ class Shard:
                 self._load_retired(Part.named(name, version), slots[found], parts)
 
     def _load_retired(self, part: Part, slots: Slots, parts: Sequence[bytes]) -> None:
-        if part.monitor not in self._stages:
+        if (states := self._states().get(part.name)) is None:
             self._retired.load(part, slots, parts)
-        elif (states := self._states().get(part.name)) is not None:
+        else:
             states.load(slots, parts, part.version)
 
 

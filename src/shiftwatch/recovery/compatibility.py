@@ -87,6 +87,16 @@ class Rules:
         ]
         return Rules(monitors, KeySettings(limit=manifest.key_limit, idle_seconds=manifest.idle_expiry))
 
+    def shared_in(self, manifest: Manifest) -> dict[str, bytes]:
+        """A checkpoint without keys allows any settings, but its clocks are of no use to another shape."""
+        known = manifest.retired | manifest.monitors
+        unfit = {
+            each.name
+            for each in self.monitors
+            if each.name in known and self.conflicts(each, known[each.name])
+        }
+        return {name: state for name, state in manifest.shared.items() if name.partition("/")[0] not in unfit}
+
     def conflicts(self, monitor: Monitor, recorded: MonitorSettings) -> list[str]:
         """Describe what would give the recorded monitor's states another meaning under `monitor`."""
         before, now = _UNSET | recorded.shape, _UNSET | _recorded(monitor).shape

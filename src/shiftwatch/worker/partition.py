@@ -33,6 +33,7 @@ from shiftwatch.recovery.topics import Input
 from shiftwatch.schemas.alarms import Alarm
 from shiftwatch.schemas.checkpoints import CheckpointCodec, Manifest, MonitorSettings, StateRecord
 from shiftwatch.schemas.dead_letters import DeadLetter, Refusal, dead_letter
+from shiftwatch.schemas.keys import key_text
 from shiftwatch.schemas.statuses import Forgotten, Status
 from shiftwatch.schemas.wire import Source
 from shiftwatch.settings.sections import StateSettings
@@ -94,6 +95,9 @@ class Partition:
         self._heard_at = dict.fromkeys(self.shard.windows, clock())
         self._clock = clock
         self._retired: dict[str, MonitorSettings] = {}
+        self._gone: list[
+            str
+        ] = []  # monitors that cannot be replayed, so that any key of theirs may be changed
         self._replay_decoder: Decoder | None = None  # for records whose fields have since been renamed
         self._checkpointed: int | None = None  # None while replay from the last checkpoint would go wrong.
         self._checkpointed_at = self._assigned_at = clock()
@@ -137,7 +141,7 @@ class Partition:
 
     @property
     def heard_at(self) -> Mapping[str, float]:
-        """When each monitor that has windows last had an event."""
+        """When each monitor that has windows last had an event that its clock could go by."""
         return self._heard_at
 
     def has_reached(self, ends: Mapping[PartitionId, int]) -> bool:
@@ -214,8 +218,11 @@ class Partition:
         if any(monitor.settle_after is not None for monitor in self.rules.monitors):
             # Nothing else would end the page of a monitor that is gone, or renew that of one that is back.
             for name in sorted(manifest.monitors.keys() ^ self.rules.recorded_monitors().keys()):
-                self.statuses += self.shard.changed_statuses(name)
-        self.shard.shared, self._retired = manifest.shared, self.rules.retired_since(manifest)
+                if name in manifest.monitors and self.position < self.committed:
+                    self._gone.append(name)
+                else:
+                    self.statuses += self.shard.changed_statuses(name)
+        self.shard.shared, self._retired = self.rules.shared_in(manifest), self.rules.retired_since(manifest)
         self.shard.retire(self._retired, manifest.shared)
         for name in manifest.retired.keys() & self.rules.recorded_monitors().keys():
             self.shard.rejoin(name)
@@ -236,6 +243,8 @@ class Partition:
             return
         if self._checkpointed is None:
             self._retune(self.rules)
+        for name in self._gone:
+            self.statuses += [Forgotten(name, key) for key in map(key_text, self.shard.keys())]
         self.phase = Phase.RUNNING
         seconds = round(self._clock() - self._assigned_at, 3)
         log.info("Running", partition=str(self), offset=self.position, keys=len(self.shard), seconds=seconds)
@@ -247,9 +256,7 @@ class Partition:
         if not messages:
             return None
         processed = self._process(messages, decoder)
-        self._heard_at |= {
-            monitor: self._clock() for monitor in self._heard_at if processed.outcome.observed.get(monitor)
-        }
+        self._heard_at |= dict.fromkeys(processed.outcome.keeping_time, self._clock())
         events = max([len(messages), *processed.outcome.observed.values()])
         self._unsaved_input_bytes += min(estimated_bytes(messages), _MOST_BYTES_AN_EVENT * events)
         if self._unsaved_since is None:

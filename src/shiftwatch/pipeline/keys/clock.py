@@ -76,9 +76,7 @@ def _advance(
     next_tick = (clock.reading // tick + 1) * tick
     for position in range(len(actions)):
         if actions[position] != IGNORE and readings.timestamps[position] != NO_TIME:
-            agreed = _reached_by_two(clock, hashes[position], readings.timestamps[position])
-            if agreed != NO_TIME:
-                _observe(clock, agreed, tick, idle)
+            _take(clock, hashes[position], readings.timestamps[position], tick, idle)
         readings.now[position] = clock.reading
         if clock.reading >= next_tick:
             next_tick += tick
@@ -87,12 +85,15 @@ def _advance(
 
 
 @step
-def _reached_by_two(clock: Record, key: int, timestamp: int) -> int:
-    """Return the latest time that this key and the leader have both reached; NO_TIME if they are one."""
-    agreed: int = NO_TIME if key == clock.leader else min(timestamp, clock.lead)
-    if key == clock.leader or timestamp > clock.lead:
+def _take(clock: Record, key: int, timestamp: int, tick: int, idle: int) -> None:
+    """Observe the latest time that this key and the leader have both reached.
+
+    A lead that stays far ahead is given up, or it would bear out whatever any one key sent.
+    """
+    if key != clock.leader and clock.lead != NO_TIME:
+        _observe(clock, min(timestamp, clock.lead), tick, idle)
+    if key == clock.leader or timestamp > clock.lead or clock.lead > clock.newest + idle:
         clock.leader, clock.lead = key, timestamp
-    return agreed
 
 
 @step

@@ -11,6 +11,7 @@ from shiftwatch.pipeline.stages.base import Batch, Samples, Stage
 from shiftwatch.pipeline.stages.dense import DenseStates
 from shiftwatch.pipeline.timing.clock import CLOCK
 from shiftwatch.pipeline.timing.order import NEWEST, READING, find_rates, find_stale
+from shiftwatch.pipeline.timing.soundness import check_clock
 from shiftwatch.settings.monitor import Monitor
 
 
@@ -32,6 +33,9 @@ class Ordering(Stage):
             return samples
         batch.outcome.untimely[self.monitor.name, "stale"] += int(stale.sum())
         return samples.where(~stale)
+
+    def check_shared(self) -> None:
+        check_clock(self.shared)
 
 
 class Rates(Stage):

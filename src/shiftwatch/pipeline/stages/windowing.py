@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.decoding.times.parser import LATEST
 from shiftwatch.detector.change import NO_TIME
 from shiftwatch.detector.config.durations import milliseconds
 from shiftwatch.jit.decorators import Integers
@@ -13,7 +14,7 @@ from shiftwatch.pipeline.stages.base import Batch, Samples, Stage
 from shiftwatch.pipeline.stages.dense import DenseStates
 from shiftwatch.pipeline.timing import cells, soundness, windows
 from shiftwatch.pipeline.timing.accounts import memory_of, stakes_for
-from shiftwatch.pipeline.timing.clock import MINUTE, NEAR
+from shiftwatch.pipeline.timing.clock import MINUTE, NEAR, is_waiting
 from shiftwatch.settings.monitor import Monitor
 from shiftwatch.settings.window import MEASURES
 
@@ -50,7 +51,7 @@ class Windowing(Stage):
         closes = now + span >= (frontier + 1) * self._plan.size + self._plan.grace
         if not ((closes or span >= MINUTE) and self.states.busy.any()):
             return False
-        self._until = now + span
+        self._until = min(now + span, LATEST)
         return True
 
     def finish(self, end: int) -> None:
@@ -91,6 +92,8 @@ class Windowing(Stage):
     def _close(self, events: windows.Input, batch: Batch) -> Iterator[Samples]:
         rows, progress = self.states.records(events.slots), np.zeros(1, windows.PROGRESS)
         state, done = windows.State(self.shared, rows["key"], rows["cells"], self.states.busy), False
+        clock = self.shared["clock"][0]
+        before = int(clock["now"]), int(clock["advances"])
         while not done:
             closed, progress["closed"] = np.empty(len(rows) + _CLOSED_AT_ONCE, windows.CLOSED), 0
             done = windows.advance(self._plan, state, events, progress, closed)
@@ -98,6 +101,8 @@ class Windowing(Stage):
             if len(closed):
                 batch.table.mark_changed(closed["slot"])
             yield self._samples(closed[~np.isnan(closed["value"])], state.keys)
+        if len(events.slots) and ((clock["now"], clock["advances"]) != before or is_waiting(clock)):
+            batch.outcome.keeping_time.add(self.monitor.name)
         for cause in ("late", "early", "skewed"):
             if count := int(progress[cause][0]):
                 batch.outcome.untimely[self.monitor.name, cause] += count

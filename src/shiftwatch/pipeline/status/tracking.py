@@ -184,7 +184,10 @@ def _review(rules: Rules, track: Record, value: float, jump: float, time: int, s
     times = 1 if track.phase == CHANGED else REMEMBERED
     untimed = time == NO_TIME or track.alarm_time == NO_TIME
     slowness = REMEMBERED if silent else 1
+    was_short = track.lasted < REMEMBERED * SETTLE_EVENTS
     track.lasted += REMEMBERED // slowness
+    if was_short and track.lasted >= REMEMBERED * SETTLE_EVENTS and not untimed:
+        track.alarm_time = min(track.alarm_time, time)  # One from the future would never be long ago.
     if track.lasted >= times * REMEMBERED * SETTLE_EVENTS and (
         untimed or time - track.alarm_time >= times * slowness * rules.settle_after
     ):

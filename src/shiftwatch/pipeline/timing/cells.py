@@ -7,7 +7,7 @@ from shiftwatch.jit.decorators import Floats, step
 from shiftwatch.pipeline.timing import quantiles
 
 COUNT, SUM, MEAN, MIN, MAX, QUANTILE = range(6)  # in the order of the settings' MEASURES
-WINDOW, _EVENTS, _VALUE = range(3)
+WINDOW, EVENTS, _VALUE = range(3)
 _LARGEST = 1e290  # Sums and differences of such values stay finite.
 
 
@@ -37,7 +37,7 @@ def drop_newest(cells: Floats, used: int, dropped: int) -> int:
     """Return how many events are lost with them."""
     events = 0
     for place in range(dropped):
-        events += int(cells[place, _EVENTS])
+        events += int(cells[place, EVENTS])
     for place in range(dropped, used):
         _copy(cells, place, place - dropped)
     return events
@@ -45,16 +45,16 @@ def drop_newest(cells: Floats, used: int, dropped: int) -> int:
 
 @step
 def add(cell: Floats, measure: int, share: float, value: float) -> None:
-    cell[_EVENTS] += 1
+    cell[EVENTS] += 1
     if measure == COUNT:
         return
     value = min(max(value, -_LARGEST), _LARGEST)
     if measure == QUANTILE:
-        quantiles.add(cell[_VALUE:], int(cell[_EVENTS]) - 1, value, share)
-    elif measure == SUM or cell[_EVENTS] == 1:
+        quantiles.add(cell[_VALUE:], int(cell[EVENTS]) - 1, value, share)
+    elif measure == SUM or cell[EVENTS] == 1:
         cell[_VALUE] += value
     elif measure == MEAN:  # as it goes, so that equal values have exactly their own mean
-        cell[_VALUE] += (value - cell[_VALUE]) / cell[_EVENTS]
+        cell[_VALUE] += (value - cell[_VALUE]) / cell[EVENTS]
     else:
         cell[_VALUE] = min(cell[_VALUE], value) if measure == MIN else max(cell[_VALUE], value)
 
@@ -62,8 +62,8 @@ def add(cell: Floats, measure: int, share: float, value: float) -> None:
 @step
 def measured(cell: Floats, measure: int, share: float) -> float:
     if measure == QUANTILE:
-        return quantiles.quantile(cell[_VALUE:], int(cell[_EVENTS]), share)
-    return float(cell[_EVENTS if measure == COUNT else _VALUE])
+        return quantiles.quantile(cell[_VALUE:], int(cell[EVENTS]), share)
+    return float(cell[EVENTS if measure == COUNT else _VALUE])
 
 
 @step

@@ -3,7 +3,8 @@
 The clock follows the lower median of a panel: the recently active keys with the lowest hashes. That is a fair
 sample, in which a chatty key has one vote and a host with a wrong clock has only its share. A member that
 falls silent must leave, or it would hold the clock for ever, and only the progress of other keys can show
-that it has. Progress far ahead of the clock counts for little, since a wrong clock looks the same.
+that it has. Progress far ahead of the clock, or in strides that no second key follows, counts for little,
+since a wrong clock looks the same.
 
 All spans are in steps: a window's size, or a minute.
 """
@@ -22,7 +23,8 @@ _SEATS = 15
 _FOR_LAPS = 1 / 32  # of the budget, kept back in case the clock goes over the same time again
 
 # The clock is reset to events that lie this far behind, or also a year ahead, once they have had the
-# partition to themselves for this long, and for this many events for each member.
+# partition to themselves for this long, and for this many events for each member. One key alone needs that
+# long for each other member.
 _ASTRAY, _YEAR = 1000, 365 * 86_400_000
 _RESET_SPAN, _RESET_EVENTS = 32, 64
 
@@ -33,13 +35,17 @@ CLOCK = np.dtype(
         ("elapsed", "i8"),  # how far `now` has advanced in all, resets apart
         ("events", "i8"),
         ("newest", "i8", 2),  # the latest time that is near, and the latest that is far
+        ("leader", "u8", 2),  # the hashes of the keys that sent them
+        ("counted", "i8", 2),  # up to where each has been counted as progress
         ("progress", "i8"),  # how far those two have advanced; `heard_at` is a reading of this
+        ("advances", "i8"),  # how many near events have counted in full
         ("recent", "i8", 3),  # the last votes
         ("seated", "i8"),
         ("highest_hash", "u8"),
         ("review_at", "i8"),  # the progress at which a member may next leave
         ("strays", "i8"),  # successive events that were astray
         ("strays_from", "i8"),
+        ("stray_key", "u8"),  # the hash of their key, while they have only one
         ("origin", "i8"),  # The clock has been through the time from here
         ("peak", "i8"),  # to here before its last reset,
         ("laps", "i8"),  # and has gone back over it so many times.
@@ -51,20 +57,52 @@ CLOCK = np.dtype(
 @step
 def observe(clock: Record, key_hash: np.uint64, time: int, span: int) -> bool:
     """Take one event, with steps of `span` milliseconds. Say whether the clock was started or reset by it."""
-    ahead = time - clock.now
-    if clock.events == 0 or ahead < -_ASTRAY * span or ahead > max(_ASTRAY * span, _YEAR):
+    if clock.events == 0 or is_astray(clock, time, span):
         return _stray(clock, key_hash, time, span)
     clock.events += 1
     clock.strays = 0
-    far = int(ahead > NEAR * span)
-    if time > clock.newest[far]:
-        clock.progress += min(time - clock.newest[far], span) // (_FAR_DISCOUNT if far else 1)
-        clock.newest[far] = time
-    elif far and time < clock.newest[far] - NEAR * span:
-        clock.newest[far] = time
+    far = int(time - clock.now > NEAR * span)
+    if far and time < clock.newest[far] - NEAR * span:
+        clock.newest[far], clock.counted[far], clock.leader[far] = time, time, key_hash
+    elif time > clock.counted[far]:
+        clock.progress += _progress(clock, far, key_hash, time, span) // (_FAR_DISCOUNT if far else 1)
     if clock.seated < _SEATS or key_hash <= clock.highest_hash or clock.progress >= clock.review_at:
         _vote(clock, key_hash, time, span)
     return False
+
+
+@step
+def is_astray(clock: Record, time: int, span: int) -> bool:
+    return not -_ASTRAY * span <= time - clock.now <= max(_ASTRAY * span, _YEAR)
+
+
+def is_waiting(clock: Record) -> bool:
+    """Whether most members are late: the clock has run ahead, and stands until they reach it."""
+    return bool(2 * clock["panel"]["late"][: clock["seated"]].sum() > clock["seated"])
+
+
+@step
+def _progress(clock: Record, far: int, key_hash: np.uint64, time: int, span: int) -> int:
+    """Time that a second key has reached counts in full, up to a step.
+
+    An event that goes further counts for at most a step shared among the other members. So a few records
+    from the future unseat nobody, while a busy key still outlives the rest.
+    """
+    newest, others = clock.newest[far], _others(clock)
+    confirmed = 0 if key_hash == clock.leader[far] else max(min(time, newest) - clock.counted[far], 0)
+    stride = max(time - newest, 0)
+    trusted = stride if others == 1 else min(stride, span // others)
+    clock.counted[far] += confirmed + trusted
+    clock.advances += not far and (confirmed > 0 or 0 < stride == trusted)
+    if stride:
+        clock.newest[far], clock.leader[far] = time, key_hash
+    return int(min(confirmed + trusted, span))
+
+
+@step
+def _others(clock: Record) -> int:
+    """How many members one key would overrule."""
+    return int(max(clock.seated - 1, 1))
 
 
 @step
@@ -86,11 +124,14 @@ def novelty(clock: Record) -> float:
 def _stray(clock: Record, key_hash: np.uint64, time: int, span: int) -> bool:
     """A young clock, which may have been started by a wrong time, gives way sooner."""
     if clock.strays == 0 or not 0 <= time - clock.strays_from + _PATIENCE * span <= _YEAR + _ASTRAY * span:
-        clock.strays, clock.strays_from = 0, time
+        clock.strays, clock.strays_from, clock.stray_key = 0, time, key_hash
     clock.strays += 1
+    if key_hash != clock.stray_key:
+        clock.stray_key = 0
     if clock.strays <= min(clock.events, _RESET_EVENTS * max(clock.seated, 1)):
         return False
-    if clock.events and time - clock.strays_from < min(clock.elapsed + span, _RESET_SPAN * span):
+    steps = _RESET_SPAN * (_others(clock) if clock.stray_key else 1)
+    if clock.events and time - clock.strays_from < min(clock.elapsed + span, steps * span):
         return False
     peak = max(clock.peak, clock.now)
     if clock.events and 2 * clock.origin - peak <= time < peak:
@@ -99,6 +140,8 @@ def _stray(clock: Record, key_hash: np.uint64, time: int, span: int) -> bool:
         clock.origin, clock.peak, clock.laps = time, time, 0
     clock.now, clock.events, clock.seated, clock.strays = time, 1, 0, 0
     clock.newest[:] = time
+    clock.counted[:] = time
+    clock.leader[:] = key_hash
     clock.recent[:] = time
     _vote(clock, key_hash, time, span)
     return True

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from shiftwatch.decoding.times.parser import EARLIEST, LATEST
 from shiftwatch.detector.state.layout import DamagedStateError
-from shiftwatch.pipeline.timing.cells import WINDOW
+from shiftwatch.pipeline.timing.cells import EVENTS, WINDOW
 
 _MARGIN = 2 * 366 * 86_400_000  # for a window's size and its grace
 
 
 def check_clock(clocks: NDArray[Any]) -> None:
-    times = clocks["now"], clocks["newest"], clocks["recent"], clocks["panel"]["time"]
+    times = clocks["now"], clocks["newest"], clocks["counted"], clocks["recent"], clocks["panel"]["time"]
     seats = clocks["panel"].shape[1]
     _require("clock", _within(clocks["seated"], 0, seats), *(_within(t, EARLIEST, LATEST) for t in times))
 
@@ -31,7 +31,7 @@ def check_open_windows(keys: NDArray[Any], cells: NDArray[np.float64], size: int
     started, room = keys[keys["started"]], cells.shape[1]
     _require("window", _within(keys["used"], 0, room), (started["last_filled"] < started["next"]).all())
     used = np.arange(room) < keys["used"][:, None]
-    numbers, events = cells[used, WINDOW], cells[used, WINDOW + 1]
+    numbers, events = cells[used, WINDOW], cells[used, EVENTS]
     for each in (started["last_filled"], started["next"], numbers):
         check_window_numbers(each, size)
     newest_first = (cells[:, :-1, WINDOW] > cells[:, 1:, WINDOW])[used[:, 1:]].all()

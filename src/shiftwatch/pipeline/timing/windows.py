@@ -16,11 +16,12 @@ from shiftwatch.jit.intrinsics import prefetch
 from shiftwatch.pipeline.keys.hashing import Hashes
 from shiftwatch.pipeline.timing import cells
 from shiftwatch.pipeline.timing.accounts import ACCOUNT, earn, pay
-from shiftwatch.pipeline.timing.cells import SUM, WINDOW
-from shiftwatch.pipeline.timing.clock import CLOCK, move_to, novelty, observe
+from shiftwatch.pipeline.timing.cells import EVENTS, SUM, WINDOW
+from shiftwatch.pipeline.timing.clock import CLOCK, is_astray, move_to, novelty, observe
 
 _NEVER = 2**62
 _RESERVE = 1 / 32  # of each window's part of the budget, for the keys that are out of step
+_STANDING = 16  # events in a window that is out of step, from which each further one is reported
 _LOOK_AHEAD = 8
 BLOCK = 64  # slots
 
@@ -133,6 +134,8 @@ def _take(plan: Plan, state: State, events: Input, progress: Record, closed: Rec
             cells.insert(own, key.used, place, window)
             key.used, key.hash = key.used + 1, events.hashes[position]
             state.busy[slot // BLOCK] = True
+        elif own[place, EVENTS] >= _STANDING:  # If the key's time stands still, it never closes this.
+            progress.skewed += not in_time or is_astray(partition.clock, time, plan.size)
         cells.add(own[place], plan.measure, plan.share, events.values[position])
 
     progress.taken += 1
