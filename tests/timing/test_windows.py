@@ -169,7 +169,6 @@ def test_a_wrong_clock_leaves_other_keys_windows_alone(fault, keys):
 
 
 BURSTS = {
-    "the next ten minutes": range(61 * MINUTE, 71 * MINUTE, MINUTE),
     "forty minutes, two hours on": range(180 * MINUTE, 220 * MINUTE, MINUTE),
     "forty minutes of 2099": range(FUTURE, FUTURE + 40 * MINUTE, 2 * SECOND),
 }
@@ -181,6 +180,12 @@ def test_one_keys_burst_from_the_future_unseats_no_panel(times):
     run, right = Run(burst(rows, BURSTS[times]), **COUNT), Run(rows, **COUNT)
     assert run.untimely["late"] == 0
     assert all(run.series[key] == right.series[key] for key in right.series)
+
+
+def test_a_steady_key_among_sparse_ones_keeps_the_clock_going():
+    sparse = arrivals(np.random.default_rng(0), range(30), 0, 10 * HOUR, HOUR)
+    run = Run(in_order(sparse, [("steady", at, 1.0) for at in range(0, 10 * HOUR, MINUTE)]), **COUNT)
+    assert not run.untimely
 
 
 @pytest.mark.parametrize("frozen_at", [-400 * DAY, FUTURE])
@@ -293,7 +298,7 @@ def test_a_partition_that_is_quiet_after_missed_input_is_silent():
 
 def test_a_sweep_passes_over_the_keys_that_have_nothing_to_close():
     run = Run([(key, 0, 1.0) for key in range(1000)], window={"measure": "mean"}).restart()
-    run.feed([(500, at, 1.0) for at in range(MINUTE, 10 * MINUTE, SECOND)])
+    run.feed([(500, at * MINUTE, 1.0) for at in range(1, 10)])
     assert run.shard.windows["default"].states.busy.sum() == 1
     assert len(run.series) == 1000
 

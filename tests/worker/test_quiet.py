@@ -132,3 +132,12 @@ def test_a_clock_that_the_wall_clock_ran_on_waits_for_keys_that_come_back_late()
         late = rig.take(traffic(second, second + 1)).outcome.untimely
         rig.wait(1)
         assert second < 2100 or not late
+
+
+@pytest.mark.parametrize("coarse", [1, 60], ids=["exact times", "times to the minute"])
+def test_a_slow_backfill_at_mixed_rates_is_no_silence(coarse):
+    rig, slow_keys = QuietRig(), [b"%d" % key for key in range(10)]
+    for second in range(2040, 2400):
+        rig.take(sent([b"k"] + slow_keys * (second % 15 == 0), second // coarse * coarse))
+        rig.wait(2)
+    assert not rig.partition.must_checkpoint

@@ -93,7 +93,7 @@ class Windowing(Stage):
         rows, progress = self.states.records(events.slots), np.zeros(1, windows.PROGRESS)
         state, done = windows.State(self.shared, rows["key"], rows["cells"], self.states.busy), False
         clock = self.shared["clock"][0]
-        before = int(clock["now"]), int(clock["advances"])
+        before = int(clock["now"]), int(clock["timely"])
         while not done:
             closed, progress["closed"] = np.empty(len(rows) + _CLOSED_AT_ONCE, windows.CLOSED), 0
             done = windows.advance(self._plan, state, events, progress, closed)
@@ -101,7 +101,7 @@ class Windowing(Stage):
             if len(closed):
                 batch.table.mark_changed(closed["slot"])
             yield self._samples(closed[~np.isnan(closed["value"])], state.keys)
-        if len(events.slots) and ((clock["now"], clock["advances"]) != before or is_waiting(clock)):
+        if len(events.slots) and ((clock["now"], clock["timely"]) != before or is_waiting(clock)):
             batch.outcome.keeping_time.add(self.monitor.name)
         for cause in ("late", "early", "skewed"):
             if count := int(progress[cause][0]):

@@ -3,8 +3,7 @@
 The clock follows the lower median of a panel: the recently active keys with the lowest hashes. That is a fair
 sample, in which a chatty key has one vote and a host with a wrong clock has only its share. A member that
 falls silent must leave, or it would hold the clock for ever, and only the progress of other keys can show
-that it has. Progress far ahead of the clock, or in strides that no second key follows, counts for little,
-since a wrong clock looks the same.
+that it has. Progress far ahead of the clock counts for little, since a wrong clock looks the same.
 
 All spans are in steps: a window's size, or a minute.
 """
@@ -35,10 +34,9 @@ CLOCK = np.dtype(
         ("elapsed", "i8"),  # how far `now` has advanced in all, resets apart
         ("events", "i8"),
         ("newest", "i8", 2),  # the latest time that is near, and the latest that is far
-        ("leader", "u8", 2),  # the hashes of the keys that sent them
-        ("counted", "i8", 2),  # up to where each has been counted as progress
         ("progress", "i8"),  # how far those two have advanced; `heard_at` is a reading of this
-        ("advances", "i8"),  # how many near events have counted in full
+        ("far_key", "u8"),  # the hash of the key that sent the last far event
+        ("timely", "i8"),  # how many near events were not late, or were the newest
         ("recent", "i8", 3),  # the last votes
         ("seated", "i8"),
         ("highest_hash", "u8"),
@@ -62,10 +60,17 @@ def observe(clock: Record, key_hash: np.uint64, time: int, span: int) -> bool:
     clock.events += 1
     clock.strays = 0
     far = int(time - clock.now > NEAR * span)
-    if far and time < clock.newest[far] - NEAR * span:
-        clock.newest[far], clock.counted[far], clock.leader[far] = time, time, key_hash
-    elif time > clock.counted[far]:
-        clock.progress += _progress(clock, far, key_hash, time, span) // (_FAR_DISCOUNT if far else 1)
+    stride = min(time - clock.newest[far], span)
+    if far:
+        stride = min(stride, span // (_others(clock) if key_hash == clock.far_key else 1)) // _FAR_DISCOUNT
+        clock.far_key = key_hash
+    else:
+        clock.timely += stride > 0 or time >= clock.now - _PATIENCE * span
+    if time > clock.newest[far]:
+        clock.progress += stride
+        clock.newest[far] = time
+    elif far and time < clock.newest[far] - NEAR * span:
+        clock.newest[far] = time
     if clock.seated < _SEATS or key_hash <= clock.highest_hash or clock.progress >= clock.review_at:
         _vote(clock, key_hash, time, span)
     return False
@@ -82,26 +87,8 @@ def is_waiting(clock: Record) -> bool:
 
 
 @step
-def _progress(clock: Record, far: int, key_hash: np.uint64, time: int, span: int) -> int:
-    """Time that a second key has reached counts in full, up to a step.
-
-    An event that goes further counts for at most a step shared among the other members. So a few records
-    from the future unseat nobody, while a busy key still outlives the rest.
-    """
-    newest, others = clock.newest[far], _others(clock)
-    confirmed = 0 if key_hash == clock.leader[far] else max(min(time, newest) - clock.counted[far], 0)
-    stride = max(time - newest, 0)
-    trusted = stride if others == 1 else min(stride, span // others)
-    clock.counted[far] += confirmed + trusted
-    clock.advances += not far and (confirmed > 0 or 0 < stride == trusted)
-    if stride:
-        clock.newest[far], clock.leader[far] = time, key_hash
-    return int(min(confirmed + trusted, span))
-
-
-@step
 def _others(clock: Record) -> int:
-    """How many members one key would overrule."""
+    """How many members a lone key would overrule, and so how much more it has to show."""
     return int(max(clock.seated - 1, 1))
 
 
@@ -140,8 +127,6 @@ def _stray(clock: Record, key_hash: np.uint64, time: int, span: int) -> bool:
         clock.origin, clock.peak, clock.laps = time, time, 0
     clock.now, clock.events, clock.seated, clock.strays = time, 1, 0, 0
     clock.newest[:] = time
-    clock.counted[:] = time
-    clock.leader[:] = key_hash
     clock.recent[:] = time
     _vote(clock, key_hash, time, span)
     return True

@@ -13,7 +13,7 @@ _MARGIN = 2 * 366 * 86_400_000  # for a window's size and its grace
 
 
 def check_clock(clocks: NDArray[Any]) -> None:
-    times = clocks["now"], clocks["newest"], clocks["counted"], clocks["recent"], clocks["panel"]["time"]
+    times = clocks["now"], clocks["newest"], clocks["recent"], clocks["panel"]["time"]
     seats = clocks["panel"].shape[1]
     _require("clock", _within(clocks["seated"], 0, seats), *(_within(t, EARLIEST, LATEST) for t in times))
 
